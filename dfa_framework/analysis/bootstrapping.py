@@ -134,6 +134,7 @@ def _bootstrap_dataset(
     kept = ("indicator", "other_indicator", "label", "factor", "parameter", "derived", "group")
     attrs = {
         "format_version": FORMAT_VERSION,
+        "result_type": "bootstrap",
         "level": float(level),
         "seed": str(setting.spec.seed),
         "description": result.attrs["description"],

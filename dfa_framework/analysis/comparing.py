@@ -139,7 +139,12 @@ def ranked(models: Compared) -> xr.Dataset:
         message = "A comparison does not run `checks`; running a spec does."
         notices.append(Notice("assumed", message, warning=False))
     labels, table = comparison_variables([fit.fitted for fit in fits], criterion)
-    attrs = {"format_version": FORMAT_VERSION, "criterion_name": criterion.name, **notice_attrs(notices)}
+    attrs = {
+        "format_version": FORMAT_VERSION,
+        "result_type": "comparison",
+        "criterion_name": criterion.name,
+        **notice_attrs(notices),
+    }
     coords: dict[str, Any] = {
         "model": labels,
         "description": ("model", [fit.fitted.sample.model.describe() for fit in fits]),

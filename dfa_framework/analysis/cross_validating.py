@@ -177,4 +177,4 @@ def _with_folds(
     variables = held_out_variables(log_likelihood, held_out[rows, folds], folds, held_out.shape[1])
     table = table.assign(variables | {"fold_n_factors": (("model", "fold"), n_factors)})
     table = table.assign_coords(fold=np.arange(1, held_out.shape[1] + 1))
-    return table.assign_attrs(notice_attrs([*notices_of(table), *notices]))
+    return table.assign_attrs(notice_attrs([*notices_of(table), *notices]), result_type="cross_validation")

@@ -57,7 +57,7 @@ def intervals(result: xr.Dataset, level: float = 0.95, names: Iterable[str] | No
         for prefix, dim, rows in owners
         for side, end in enumerate(("lower", "upper"))
     }
-    return xr.Dataset(variables, coords, {"level": level})
+    return xr.Dataset(variables, coords, {"level": level, "result_type": "intervals"})
 
 
 def _keeps_its_bounds(model: Model, structure: Structure, point: Point) -> bool:

@@ -93,6 +93,8 @@ def to_dataset(analysis: Analysis) -> xr.Dataset:
         coords["model"] = labels
     attrs = {
         "format_version": FORMAT_VERSION,
+        "result_type": "fit",
+        "model_kind": model.loadings.model_kind,
         "dfa_framework_version": __version__,
         **{f"{package.__name__}_version": package.__version__ for package in (np, scipy, xr)},
         "description": model.describe(),

@@ -82,6 +82,7 @@ def invariance_dataset(configural: Analysis, workers: Workers) -> xr.Dataset:
     coords["label"] = "indicator", np.array([coding.label for coding in model.codings], dtype=str)
     attrs = {
         "format_version": FORMAT_VERSION,
+        "result_type": "invariance",
         "dfa_framework_version": __version__,
         "description": sample.model.describe(),
         "source": configural.indicators.path or "",

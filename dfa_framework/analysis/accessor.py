@@ -59,9 +59,10 @@ class Accessor:
         Parameters
         ----------
         table
-            ``estimates``, ``fit``, ``factors``, ``loadings`` (standardized), ``loading_std_errors``,
-            ``correlations``, ``correlation_std_errors``, ``variance_shares``, ``indicators``, ``pairs``,
-            ``effects``, ``groups``, ``intervals``, ``n_factors``, ``models``, ``checks`` or ``notices``.
+            ``estimates``, ``parameters`` (as in lavaan), ``fit``, ``factors``, ``loadings`` (standardized),
+            ``loading_std_errors``, ``correlations``, ``correlation_std_errors``, ``variance_shares``,
+            ``indicators``, ``pairs``, ``effects``, ``groups``, ``intervals``, ``n_factors``, ``models``,
+            ``checks`` or ``notices``.
         """
         from ..results.frames import frame
 

@@ -4,9 +4,9 @@ import math
 
 import xarray as xr
 
-from ..results.by_group import group_column, group_names
+from ..results.by_group import group_column
 from ..results.effects import reference_levels
-from ..results.stored import design_of
+from ..results.stored import design_of, group_names
 from .formatting import joined_by_and
 
 #: A smaller share of the dependence, either way, is no more than chance gives in a sample of usual size.

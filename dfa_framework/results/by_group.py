@@ -24,11 +24,6 @@ class FactorMoment(NamedTuple):
     fixed: BoolArray
 
 
-def group_names(result: xr.Dataset) -> list[str]:
-    """Return the groups, the reference first. There are none without `group`."""
-    return list(result["group"].values.tolist()) if "group" in result.sizes else []
-
-
 def group_column(result: xr.Dataset) -> str:
     """Return the name of the column that holds the groups."""
     design = design_of(result)

@@ -10,8 +10,8 @@ import xarray as xr
 from ..arrays import BoolArray, FloatArray
 from ..errors import Notice, listing
 from ..indicators.design import Term, coefficient_label
-from .by_group import Z, differs, group_names
-from .stored import design_of
+from .by_group import Z, differs
+from .stored import design_of, group_names
 from .wording import stored_wording
 
 #: What is known of a coefficient.

@@ -8,14 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import DFAError, nearest
-from .by_group import group_names
 from .derived import fit_indices_of
 from .direction import poles_of, reversed_names
 from .loading_order import by_factor_and_size
 from .misfit import ResidualCorrelations, misplaced, missed_margins
 from .notices import notices_of
+from .parameters import parameter_table
 from .plain import SCALARS, records, to_frame
 from .plain_design import design_rows, effect_records, group_values
+from .stored import group_names
 
 
 def frame(result: xr.Dataset, table: str) -> pd.DataFrame:
@@ -121,6 +122,7 @@ def _notices(result: xr.Dataset) -> pd.DataFrame:
 
 _TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "estimates": to_frame,
+    "parameters": parameter_table,
     "fit": _fit,
     "factors": _factors,
     "loadings": _matrix("standardized_loading"),

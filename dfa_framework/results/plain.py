@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .by_group import group_names, of_group
+from .by_group import of_group
 from .derived import Row, derived_values, fit_rows, model_rows
 from .direction import poles_of, reversed_names
 from .misfit import ResidualCorrelations, misplaced, missed_margins
 from .next_steps import next_steps
 from .notices import messages_of
 from .plain_design import design_rows, design_values, effect_records, effect_rows, group_rows, group_values
-from .stored import factors_of, spec_of
+from .stored import factors_of, group_names, spec_of
 
 SCALARS = ("n_observations", "n_parameters", "log_likelihood", "aic", "bic", "criterion", "converged")
 _FIELDS = ("estimate", "std_error", "at_boundary", "fixed")

@@ -5,10 +5,10 @@ from typing import Any
 
 import xarray as xr
 
-from .by_group import factor_moment, group_column, group_names
+from .by_group import factor_moment, group_column
 from .derived import Row
 from .effects import DIFFERENCE, effects_of, reference_levels
-from .stored import design_of, spec_of
+from .stored import design_of, group_names, spec_of
 
 _DEPENDENCE = ("raw_dependence", "adjusted_dependence", "dependence_explained")
 

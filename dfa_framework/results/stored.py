@@ -39,6 +39,11 @@ def design_of(result: xr.Dataset) -> Design:
     return Design.from_json(json.loads(result.attrs["design"])) if "design" in result.attrs else Design()
 
 
+def group_names(result: xr.Dataset) -> list[str]:
+    """Return the groups, the reference first. There are none without `group`."""
+    return list(result["group"].values.tolist()) if "group" in result.sizes else []
+
+
 def factors_of(result: xr.Dataset) -> dict[str, list[str]]:
     """Return the structure as a spec states it, with members in the order of their first indicator."""
     indicators, factors = result["indicator"].values.tolist(), result["factor"].values.tolist()

@@ -3,8 +3,8 @@
 import xarray as xr
 
 from ...errors import DFAError, listing
-from ...results.by_group import group_column, group_names
-from ...results.stored import design_of
+from ...results.by_group import group_column
+from ...results.stored import design_of, group_names
 from .canvas import Canvas
 
 

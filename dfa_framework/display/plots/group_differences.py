@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 
 from ...arrays import BoolArray, FloatArray
 from ...errors import DFAError
-from ...results.by_group import differs, group_column, group_names
+from ...results.by_group import differs, group_column
 from ...results.loading_order import main_factors
+from ...results.stored import group_names
 from ..forest import Forest
 from .canvas import FEW_ROWS, INK, SHORT_LABEL, Canvas, label_rows, round_ticks
 from .group_style import group_handles, group_offsets, group_style

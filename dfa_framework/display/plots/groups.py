@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.lines import Line2D
 
 from ...errors import DFAError
-from ...results.by_group import factor_moment, group_column, group_names, has_normal_factors
+from ...results.by_group import factor_moment, group_column, has_normal_factors
+from ...results.stored import group_names
 from ..forest import Forest
 from .canvas import BLUE, GREY, INK, SHORT_LABEL, Canvas, label_rows, round_ticks
 

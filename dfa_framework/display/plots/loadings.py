@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 
 from ...arrays import BoolArray, FloatArray
 from ...errors import DFAError
-from ...results.by_group import group_names
 from ...results.loading_order import by_factor_and_size, loadings_on_factors
+from ...results.stored import group_names
 from ..design import reference_group
 from ..forest import Forest, Node, salient_loadings
 from .canvas import FEW_ROWS, GREY, INK, PALE, SHORT_LABEL, SIZE, SMALL, Canvas

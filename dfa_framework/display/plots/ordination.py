@@ -11,8 +11,8 @@ from matplotlib.patches import Circle, FancyArrowPatch
 
 from ...arrays import FloatArray
 from ...errors import DFAError, listing
-from ...results.by_group import group_column, group_names, has_normal_factors
-from ...results.stored import design_of
+from ...results.by_group import group_column, has_normal_factors
+from ...results.stored import design_of, group_names
 from ..design import reference_group
 from ..forest import Forest, Node
 from .canvas import BLUE, GREY, INK, PALE, SHORT_LABEL, SIZE, SMALL, Canvas, round_ticks

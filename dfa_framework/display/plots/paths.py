@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.patches import Rectangle
 
-from ...results.by_group import group_names
+from ...results.stored import group_names
 from ..design import reference_group
 from ..edges import Edges, edge_correlations, edge_loadings
 from ..forest import Forest, Node

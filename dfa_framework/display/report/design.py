@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from ...errors import listing
-from ...results.by_group import factor_moment, group_column, group_names, has_normal_factors
+from ...results.by_group import factor_moment, group_column, has_normal_factors
 from ...results.effects import ESTIMATED, RUNAWAY, Effect, effects_of, terms_of
-from ...results.stored import design_of, spec_of
+from ...results.stored import design_of, group_names, spec_of
 from .. import design
 from ..edges import edge_correlations
 from ..effects import decimals, effect_sets, is_clear, term_title, units_of, written

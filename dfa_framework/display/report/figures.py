@@ -14,9 +14,10 @@ import xarray as xr
 
 from ...errors import DFAError
 from ...indicators.design import is_coefficient
-from ...results.by_group import group_names, has_normal_factors
+from ...results.by_group import has_normal_factors
 from ...results.effects import effects_of
 from ...results.restore import restore_population
+from ...results.stored import group_names
 from ...results.wording import stored_wording
 from ..forest import Forest
 from ..plots import criteria, effects, estimates, groups, margins, matrices, structure

@@ -13,11 +13,10 @@ from ...results.by_group import (
     differs,
     factor_moment,
     group_column,
-    group_names,
     has_normal_factors,
     of_group,
 )
-from ...results.stored import design_of
+from ...results.stored import design_of, group_names
 from ...results.wording import stored_wording
 from .. import design
 from ..forest import Forest, Node

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from ...indicators.design import is_coefficient
-from ...results.by_group import differs, group_names
+from ...results.by_group import differs
+from ...results.stored import group_names
 from ...results.wording import ModelWording, stored_wording
 from ..formatting import counted, number, rounded
 from ..parameters import names_factor, replaced_by_thresholds

@@ -1,0 +1,239 @@
+"""The parameter table: one row for each parameter or derived figure of a fit, as in lavaan.
+
+A result stores the table as its views, the documented variables. `unique_estimate` and `factor_estimate` hold
+every parameter under its label, and `VIEWS` lists the variables that hold one kind of row.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .loading_order import loadings_on_factors
+from .stored import group_names
+from .wording import stored_wording
+
+#: The operators, in the order in which they are shown. `OWN` is a parameter of a node's own distribution.
+OPS = LOADING, REGRESSION, COVARIANCE, MEAN, OWN, DERIVED = "=~", "~", "~~", "~1", "|", ":="
+#: How the variables of each kind of node begin, and their dimension.
+COMPONENTS = {"factor": "factor", "unique": "indicator"}
+#: The fields that `<component>_<field>` holds over (node, parameter), and `group_<component>_<field>` by group.
+PARAMETER_FIELDS = ("estimate", "std_error", "at_boundary", "fixed")
+#: The field that holds the standard error of each field that has one.
+ERROR_FIELDS = {"estimate": "std_error", "standardized": "standardized_std_error"}
+
+
+@dataclass
+class Row:
+    """One parameter or derived figure."""
+
+    lhs: str
+    op: str
+    rhs: str
+    #: Empty without groups.
+    group: str = ""
+    estimate: float = math.nan
+    std_error: float = math.nan
+    standardized: float = math.nan
+    standardized_std_error: float = math.nan
+    at_boundary: bool = False
+    #: Whether the spec holds it at its value, or it sets a factor's origin or unit.
+    fixed: bool = False
+    #: Whether it follows from the structure and the parameters, and so does not count as one.
+    derived: bool = True
+    #: The node that it belongs to: its kind, which is a key of `COMPONENTS`, and its name.
+    component: str = ""
+    name: str = ""
+    #: Its label among that node's estimates, by which a spec constrains it. Empty if it is not among them.
+    parameter: str = ""
+
+
+class View(NamedTuple):
+    """A variable that holds one field of one kind of row. `<name>_std_error`, if it is stored, holds the error."""
+
+    name: str
+    op: str
+    #: The variable's dimensions, each with the side that it runs over. The first gives the row's node.
+    dims: Mapping[str, Literal["lhs", "rhs"]]
+    #: The rows' `rhs`, if no dimension runs over it.
+    rhs: str = ""
+    field: Literal["estimate", "standardized"] = "estimate"
+    #: With groups, whether `group_<name>` is stored beside it, not at all, or in its place.
+    twin: Literal["also", "never", "only"] = "also"
+    #: The labels under which the node's estimates may hold the row.
+    labels: tuple[str, ...] = ()
+    #: What a cell of a matrix holds where there is no row.
+    blank: float = math.nan
+    #: The variable that marks the cells which have a row even if they hold `blank`.
+    edges: str = ""
+    #: Whether it is a matrix of correlations, with 1 on the diagonal and a row for each pair.
+    symmetric: bool = False
+
+    def variable(self, by_group: bool) -> str:
+        """Return the variable's name, or its twin's."""
+        return f"group_{self.name}" if by_group else self.name
+
+
+_Dims = Mapping[str, Literal["lhs", "rhs"]]
+_FACTOR: _Dims = {"factor": "lhs"}
+_ITEM_ON_FACTOR: _Dims = {"indicator": "rhs", "factor": "lhs"}
+_FACTOR_ON_FACTOR: _Dims = {"factor": "rhs", "other_factor": "lhs"}
+_FACTOR_PAIR: _Dims = {"factor": "lhs", "other_factor": "rhs"}
+#: `{loading}` is the loadings plugin's word, and stands alone for a member with one parent.
+_LOADINGS = ("{loading}[{lhs}]", "{loading}")
+_COEFFICIENTS = ("coefficient[{rhs}]",)
+
+VIEWS = (
+    View("loading", LOADING, _ITEM_ON_FACTOR, labels=_LOADINGS, blank=0, edges="indicator_edge"),
+    View(
+        "standardized_loading",
+        LOADING,
+        _ITEM_ON_FACTOR,
+        field="standardized",
+        blank=0,
+        edges="indicator_edge",
+    ),
+    View(
+        "factor_loading",
+        LOADING,
+        _FACTOR_ON_FACTOR,
+        twin="never",
+        labels=_LOADINGS,
+        blank=0,
+        edges="factor_edge",
+    ),
+    View("factor_coefficient", REGRESSION, {"factor": "lhs", "term": "rhs"}, labels=_COEFFICIENTS),
+    View("unique_coefficient", REGRESSION, {"indicator": "lhs", "term": "rhs"}, labels=_COEFFICIENTS),
+    View("factor_correlation", COVARIANCE, _FACTOR_PAIR, labels=("correlation[{rhs}]",), symmetric=True),
+    View("mean", MEAN, _FACTOR, twin="only", labels=("mean",)),
+    View("variance", COVARIANCE, _FACTOR, rhs="{lhs}", twin="only", labels=("variance",)),
+    View("factor_reliability", DERIVED, _FACTOR, rhs="reliability"),
+    View("factor_omega", DERIVED, _FACTOR, rhs="omega", twin="never"),
+    View("factor_alpha", DERIVED, _FACTOR, rhs="alpha", twin="never"),
+    View("factor_ave", DERIVED, _FACTOR, rhs="ave", twin="never"),
+)
+
+
+def parameter_table(result: xr.Dataset) -> pd.DataFrame:
+    """Return the table, with the fields of `Row` and `free` as its columns, sorted by group and operator."""
+    groups = group_names(result) or [""]
+    rows = sorted(parameter_rows(result), key=lambda row: (groups.index(row.group), OPS.index(row.op)))
+    table = pd.DataFrame(map(vars, rows), columns=[field.name for field in fields(Row)])
+    table.insert(4, "free", ~(table["fixed"] | table["derived"]))
+    return table
+
+
+def parameter_rows(result: xr.Dataset) -> list[Row]:
+    """Return the table's rows. Each group has its estimates in their stored order, and then the other figures."""
+    return [row for g, group in enumerate(group_names(result) or [""]) for row in _of_group(result, g, group)]
+
+
+def _of_group(result: xr.Dataset, g: int, group: str) -> list[Row]:
+    estimates = {(row.name, row.parameter): row for row in _estimates(result, g, group)}
+    loading = stored_wording(result).loading_parameter
+    figures: dict[tuple[str, str, str], Row] = {}
+    for view in VIEWS:
+        for cell, value, error in _cells(result, view, g, group):
+            key = cell.lhs, cell.op, cell.rhs
+            if key not in figures:
+                figures[key] = _among(estimates, view, cell, value, loading) or cell
+            row = figures[key]
+            if not (row.parameter and view.field == "estimate"):
+                setattr(row, view.field, value)
+                setattr(row, ERROR_FIELDS[view.field], error)
+    _complete_loadings_on_factors(result, figures, g)
+    return [*estimates.values(), *(row for row in figures.values() if not row.parameter)]
+
+
+def _estimates(result: xr.Dataset, g: int, group: str) -> Iterator[Row]:
+    """Yield every parameter as one of its node's own distribution, until a view says what else it is."""
+    labels, derived = result["parameter"].values.tolist(), result["derived"].values.tolist()
+    for component, dim in COMPONENTS.items():
+        names = result[dim].values.tolist()
+        tables = {
+            field: result[f"group_{component}_{field}"].values[g]
+            if group
+            else result[f"{component}_{field}"].values
+            for field in PARAMETER_FIELDS
+        }
+        for i, k in np.argwhere(~np.isnan(tables["estimate"])).tolist():
+            yield Row(
+                names[i],
+                OWN,
+                labels[k],
+                group,
+                derived=derived[k],
+                component=component,
+                name=names[i],
+                parameter=labels[k],
+                **{field: table[i, k].item() for field, table in tables.items()},
+            )
+
+
+def _cells(result: xr.Dataset, view: View, g: int, group: str) -> Iterator[tuple[Row, float, float]]:
+    """Yield an empty row for each cell of a view that has one in this group, with its value and its error."""
+    by_group = bool(group) and view.twin != "never"
+    name = view.variable(by_group)
+    is_stored = name in result and (by_group or g == 0)
+    if not (is_stored or view.edges):
+        return
+    labels = [result[dim].values.tolist() for dim in view.dims]
+    values, errors = (
+        result[variable].values[g if by_group else ...]
+        if is_stored and variable in result
+        else np.full([len(along) for along in labels], np.nan)
+        for variable in (name, f"{name}_std_error")
+    )
+    if view.symmetric:
+        has_row = np.triu(np.ones(values.shape, dtype=bool), 1)
+    else:
+        has_row = (values.ndim == 1) | (~np.isnan(values) & (values != view.blank))
+    if view.edges:
+        has_row |= result[view.edges].values > 0
+    component = "unique" if next(iter(view.dims)) == "indicator" else "factor"
+    for at in map(tuple, np.argwhere(has_row).tolist()):
+        names = [along[i] for along, i in zip(labels, at, strict=True)]
+        sides = dict(zip(view.dims.values(), names, strict=True))
+        rhs = sides.get("rhs", view.rhs.format(lhs=sides["lhs"]))
+        row = Row(sides["lhs"], view.op, rhs, group, component=component, name=names[0])
+        yield row, float(values[at]), float(errors[at])
+
+
+def _among(
+    estimates: Mapping[tuple[str, str], Row], view: View, cell: Row, value: float, loading: str
+) -> Row | None:
+    """Return the estimate that is this cell, now with the cell's sides and operator."""
+    places = [(cell.name, cell.lhs, cell.rhs), *([(cell.rhs, cell.rhs, cell.lhs)] if view.symmetric else [])]
+    for name, lhs, rhs in places:
+        for label in view.labels:
+            row = estimates.get((name, label.format(lhs=lhs, rhs=rhs, loading=loading)))
+            # A plugin's parameter may bear such a label and be something else, as the `mean` before a hurdle is.
+            if (
+                row
+                and row.op == OWN
+                and (math.isnan(value) or math.isclose(row.estimate, value, abs_tol=1e-8))
+            ):
+                row.lhs, row.op, row.rhs = cell.lhs, cell.op, cell.rhs
+                return row
+    return None
+
+
+def _complete_loadings_on_factors(
+    result: xr.Dataset, figures: Mapping[tuple[str, str, str], Row], g: int
+) -> None:
+    """Give a factor's loading on another its standardized value, which no variable holds."""
+    factors, is_linked = result["factor"].values.tolist(), "factor_loading" in result
+    standardized = result["group_factor_correlation"].values[g] if g else loadings_on_factors(result)
+    for row in figures.values():
+        if row.op != LOADING or row.component != "factor":
+            continue
+        if is_linked:
+            row.standardized, row.standardized_std_error = row.estimate, row.std_error
+            continue
+        row.standardized = float(standardized[factors.index(row.rhs), factors.index(row.lhs)])
+        if not row.parameter:
+            row.estimate = 1.0

@@ -88,7 +88,7 @@ def test_models_of_large_counts_share_a_search_and_the_winner_is_that_of_separat
 
 
 def test_a_model_that_is_as_good_on_the_shared_factors_gets_its_own_search(monkeypatch):
-    monkeypatch.setattr("dfa_framework.fitting.suitable._COSTLY", 0)
+    monkeypatch.setattr("dfa_framework.fitting.stages._COSTLY", 0)
     design = {
         "family": "poisson",
         "columns": list("abc"),

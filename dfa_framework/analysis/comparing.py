@@ -7,11 +7,10 @@ import xarray as xr
 
 from ..contracts.registry import PluginSource
 from ..errors import DataError, Notice, PluginError, SpecError
-from ..fitting.candidates import Analysis, differs, refusal_notice
-from ..fitting.cell_readings import reading_notices
+from ..fitting.candidates import Analysis, reading_notices, usable_columns
 from ..fitting.choosing import analyse, compared
+from ..fitting.contest import Candidate, Contest, model_name
 from ..fitting.parallel import Workers
-from ..fitting.variants import variant_name
 from ..indicators.coded import Indicators
 from ..results.comparison import comparison_variables
 from ..results.notices import notice_attrs, notices_of
@@ -83,35 +82,36 @@ def fit_each(
     fields: Any,
 ) -> Compared:
     """Fit each spec, or else the models that suit the data."""
+    contest = Contest(workers)
     if specs is None:
         indicators, spec = read_for(data, load_spec(None, plugins, **fields))
         if AUTO not in (spec.family, spec.loadings):
             raise SpecError("One `family` leaves nothing to compare. Leave it out, or give a list of specs.")
-        fits, notices = compared(indicators, spec, workers, for_table=True)
+        base = Candidate(usable_columns(indicators, spec), spec)
+        fits = compared(contest, base, indicators.names, for_table=True)
         sources = [(fit.indicators, _searching(fit.fitted.sample.model.spec, spec)) for fit in fits]
-        return Compared(fits, sources, list(range(1, len(fits) + 1)), [*indicators.notices, *notices])
+        return Compared(fits, sources, list(range(1, len(fits) + 1)), [*indicators.notices, *contest.notices])
     one_spec = isinstance(specs, str | Mapping | Spec) or not isinstance(specs, Iterable)
     if one_spec or not (specs := list(specs)):
         raise SpecError("`specs` is a list of at least one spec.")
     loaded = [load_spec(spec, plugins, **fields) for spec in specs]
-    fits, sources, numbers, faults = [], [], [], {}
+    fits, sources, numbers = [], [], []
     for number, (indicators, spec) in enumerate([read_for(data, spec) for spec in loaded], 1):
-        try:
-            fits.append(analyse(indicators, spec, workers))
+        name = model_name({key: getattr(spec, key) for key in {"family", *spec.model_fields_set}})
+        # These models were asked for, so a fault of the spec or the data is the user's to mend.
+        with contest.dropping_out(f"model {number}, {name}", (PluginError,)):
+            fits.append(fit := analyse(indicators, spec, workers))
             sources.append((indicators, spec))
             numbers.append(number)
-        except PluginError as fault:
-            faults[f"model {number}, {_name(spec)}"] = fault
-    if not fits:
-        raise next(iter(faults.values()))
-    dropped = [refusal_notice(name, fault) for name, fault in faults.items()]
+            if difference := contest.difference(fit.indicators):
+                same_names = set(fits[0].indicators.names) == set(fit.indicators.names)
+                raise DataError(
+                    f"Models {numbers[0]} and {number} are fits of different data, so their likelihoods cannot be "
+                    f"ranked: {difference}." + ("" if same_names else " Give all of them the same `columns`.")
+                )
+    contest.require(fits)
     of_data = [notice for fit in fits for notice in fit.indicators.notices]
-    return Compared(fits, sources, numbers, [*of_data, *dropped])
-
-
-def _name(spec: Spec) -> str:
-    """Name a spec by its family, and by the modifiers and loadings that it states."""
-    return variant_name({key: getattr(spec, key) for key in {"family", *spec.model_fields_set}})
+    return Compared(fits, sources, numbers, [*of_data, *contest.notices])
 
 
 def _searching(candidate: Spec, asked: Spec) -> Spec:
@@ -122,15 +122,8 @@ def _searching(candidate: Spec, asked: Spec) -> Spec:
 
 def ranked(models: Compared) -> xr.Dataset:
     """Return the table of fits of the same data."""
-    fits, notices = models.fits, list(models.notices)
-    for i, other in enumerate(fits[1:], 2):
-        if difference := differs(fits[0].indicators, other.indicators):
-            same_names = set(fits[0].indicators.names) == set(other.indicators.names)
-            raise DataError(
-                f"Models 1 and {i} are fits of different data, so their likelihoods cannot be ranked: {difference}."
-                + ("" if same_names else " Give all of them the same `columns`.")
-            )
-    notices += reading_notices(fits, models.numbers)
+    fits = models.fits
+    notices = [*models.notices, *reading_notices(fits, models.numbers)]
     criterion = fits[0].fitted.sample.model.criterion
     if any(fit.fitted.sample.model.criterion != criterion for fit in fits):
         message = f"The specs name different criteria. All are ranked by the first one's, {criterion.name}."
@@ -148,6 +141,6 @@ def ranked(models: Compared) -> xr.Dataset:
     coords: dict[str, Any] = {
         "model": labels,
         "description": ("model", [fit.fitted.sample.model.describe() for fit in fits]),
+        "number": ("model", models.numbers),
     }
-    coords["number"] = ("model", models.numbers)
     return xr.Dataset({name: ("model", values) for name, values in table.items()}, coords, attrs)

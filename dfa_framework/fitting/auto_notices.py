@@ -1,9 +1,10 @@
 """What a reader must know of a model that `auto` chose."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ..contracts.criterion import CLEAR_DIFFERENCE
+from ..contracts.family import Family
 from ..errors import DataError, Notice, SpecError, listing
 from ..indicators.coded import Indicators
 from ..indicators.rating_scales import answers_of, look_bounded
@@ -14,7 +15,8 @@ from ..spec.loading import load_spec
 from ..spec.model import Spec
 from ..spec.plugin_fields import AUTO
 from .candidates import Analysis, prepared
-from .families import families_for, with_inferred_scales
+from .contest import Candidate, Contest
+from .families import discrete_families, has_scale, on_likely_scales
 from .fitted import Fitted, searched
 from .parallel import Workers, one_thread
 from .scorer import Scorer
@@ -52,6 +54,28 @@ def _choice(analysis: Analysis) -> Notice:
         lead = fitted.criterion() - winner.criterion()
         sentences.append(f"{title}, {lead:,.1f} worse in {criterion}: {_in_words(fitted)}.")
     return Notice("chosen", " ".join(sentences), warning=False)
+
+
+def skewness_notices(fits: Sequence[Analysis]) -> list[Notice]:
+    """Say how the best fit of each skewed family compares with the best normal one."""
+    best: dict[str, float] = {}
+    for fit in sorted(fits, key=lambda fit: fit.score):
+        family = fit.fitted.sample.model.spec.family
+        assert isinstance(family, Family)
+        best.setdefault(family.name, fit.score)
+    normal = best.pop(defaults.SIGNED_FAMILY, None)
+    if normal is None or not best:
+        return []
+    criterion = fits[0].fitted.sample.model.criterion.name.upper()
+    better = [f"{name} (by {normal - score:,.1f})" for name, score in best.items() if score < normal]
+    worse = [f"{name} (by {score - normal:,.1f})" for name, score in best.items() if score >= normal]
+    sentences = []
+    if better:
+        verb = "beats" if len(better) == 1 else "beat"
+        sentences.append(f"Of the skewed families, {' and '.join(better)} {verb} the normal in {criterion}.")
+    if worse:
+        sentences.append(f"The normal beats {' and '.join(worse)} in {criterion}.")
+    return [Notice("skewness", " ".join(sentences), warning=False)]
 
 
 def _kind(fitted: Fitted) -> str:
@@ -104,14 +128,13 @@ def _as_ratings(analysis: Analysis, given: Spec) -> tuple[Indicators, Spec]:
     That happens where an age or the like stands beside the items, and it would hide what linked factors can do.
     """
     data, spec = analysis.indicators, analysis.fitted.sample.model.spec
-    if any(coding.top is not None for coding in data.codings) or given.modifiers:
+    if has_scale(data) or given.modifiers:
         return data, spec
-    on_scales, reopened, _ = with_inferred_scales(
-        data, load_spec(spec, family=AUTO, modifiers=None), data.names
-    )
-    if on_scales is data:
+    reopened = Candidate(data, load_spec(spec, family=AUTO, modifiers=None))
+    scaled = on_likely_scales(Contest(Workers()), reopened, data.names)
+    if scaled is reopened:
         return data, spec
-    return on_scales, load_spec(reopened, **families_for(on_scales, reopened)[0])
+    return scaled.data, load_spec(scaled.spec, **discrete_families(scaled)[0])
 
 
 def _quick_linked_score(indicators: Indicators, spec: Spec) -> float:

@@ -2,23 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import FloatArray
-from ..errors import DataError, DFAError, Notice, PluginError, Redactable, SpecError, TiedValues
+from ..arrays import FloatArray, IntArray
+from ..contracts.parameters import Simplex
+from ..errors import DataError, DFAError, Notice, PluginError, Redactable, SpecError, TiedValues, listing
 from ..indicators.coded import Indicators
 from ..indicators.design_checks import check_within_groups, design_notices
 from ..indicators.rows import as_codes
 from ..indicators.usable import varying
 from ..kinds import build_model
 from ..model import defaults
+from ..model.cells import OPEN
 from ..model.groups import CONFIGURAL, SCALAR
 from ..model.model import Model
 from ..model.sample import Sample, recorded
 from ..model.structure import Structure
 from ..spec.data import match_columns
 from ..spec.model import Spec
+from ..tables.table import MOST_NAMED, quoted
 from .fitted import Fitted, fit_sample
 from .forecast import expect_fits
 from .parallel import Workers
@@ -59,16 +64,26 @@ def fit_indicators(indicators: Indicators, spec: Spec, workers: Workers, held: S
     model, data = prepared(indicators, spec)
     sample = Sample(model, data.rows)
     expect_fits([(sample, held)])
-    return fit_prepared(data, sample, workers, held)
-
-
-def fit_prepared(data: Indicators, sample: Sample, workers: Workers, held: Structure | None) -> Analysis:
-    """Fit a sample of the data that `prepared` returned."""
     try:
         return Analysis(data, fit_sample(sample, workers, held))
     except TiedValues as error:
-        row = int((data.rows.values[:, error.columns] == error.value).all(axis=1).argmax())
-        raise DataError(data.locate(row) + ": " + Redactable(str(error), error.redacted)) from None
+        raise located(error, data) from None
+
+
+def located(error: DFAError, data: Indicators) -> DFAError:
+    """Return a fit's error, with the place in the data if it is about a row. A fit knows no places."""
+    if not isinstance(error, TiedValues):
+        return error
+    row = int((data.rows.values[:, error.columns] == error.value).all(axis=1).argmax())
+    return DataError(data.locate(row) + ": " + Redactable(str(error), error.redacted))
+
+
+def usable_columns(indicators: Indicators, spec: Spec) -> Indicators:
+    """Return the indicators without those that do not vary."""
+    listed = {member for members in (spec.factors or {}).values() for member in members}
+    # A column whose parameters are given needs no variation to estimate them from.
+    exempt = {name for pattern in spec.fixed or () for name in match_columns(pattern, indicators.names)}
+    return varying(indicators, listed, exempt)
 
 
 def prepared(indicators: Indicators, spec: Spec) -> tuple[Model, Indicators]:
@@ -82,17 +97,6 @@ def prepared(indicators: Indicators, spec: Spec) -> tuple[Model, Indicators]:
     check_within_groups(data, free_columns, model.invariance == CONFIGURAL or bool(model.partial))
     notices = (*indicators.notices, *assumed, *model.columns.notices, *recoded, *design_notices(data))
     return model, replace(data, notices=notices)
-
-
-def refusal_notice(name: str, error: DFAError) -> Notice:
-    """Say that a model could not be fitted. A plugin's fault is a warning, since somebody should mend it."""
-    notice = skipped_notice(name, Redactable(str(error), error.redacted))
-    return replace(notice, warning=isinstance(error, PluginError))
-
-
-def skipped_notice(name: str, reason: str) -> Notice:
-    """Say why a model dropped out of a comparison."""
-    return Notice("model_skipped", f"Not compared: {name}. " + reason, warning=False)
 
 
 def differs(a: Indicators, b: Indicators) -> str:
@@ -133,9 +137,53 @@ def _same_up_to_shift(a: FloatArray, b: FloatArray) -> bool:
     return any(np.allclose(a, sign * b, rtol=0, atol=1e-9 * np.nanstd(a), equal_nan=True) for sign in (1, -1))
 
 
-def usable_columns(indicators: Indicators, spec: Spec) -> Indicators:
-    """Return the indicators without those that do not vary."""
-    listed = {member for members in (spec.factors or {}).values() for member in members}
-    # A column whose parameters are given needs no variation to estimate them from.
-    exempt = {name for pattern in spec.fixed or () for name in match_columns(pattern, indicators.names)}
-    return varying(indicators, listed, exempt)
+class _Reading(NamedTuple):
+    """How one model reads one column."""
+
+    #: How many counts each distinct answer stands for, in the order of the rows; `OPEN` if they have no end.
+    sizes: IntArray
+    #: How many answers the model can give, which may be infinite.
+    n_answers: float
+
+
+def reading_notices(fits: Sequence[Analysis], numbers: Sequence[int]) -> list[Notice]:
+    """Warn of the first two models that read the same cells as different sets of counts.
+
+    Their data must be the same, up to a one-to-one recoding of each column.
+    """
+    models = zip(numbers, map(_readings, fits), strict=True)
+    for (first, one), (second, other) in combinations(models, 2):
+        if names := [quoted(name) for name in one if name in other and _differ(one[name], other[name])]:
+            message = (
+                f"Models {first} and {second} read the same cells of {listing(names, MOST_NAMED)} as different sets "
+                "of counts. A band or a censored value is more probable than any one count in it, so their "
+                "likelihoods are not comparable. Give every model the same `bands` and censoring."
+            )
+            return [Notice("cells_read_differently", message)]
+    return []
+
+
+def _differ(one: _Reading, other: _Reading) -> bool:
+    # Models that share out all probability among the same few answers are rivals, as censoring and truncation are.
+    same_answers = one.n_answers == other.n_answers < np.inf
+    return not same_answers and not np.array_equal(one.sizes, other.sizes)
+
+
+def _readings(fit: Analysis) -> dict[str, _Reading]:
+    """Return the reading of each column of counts. Measurements and ordered categories stand for no counts."""
+    columns, readings = fit.fitted.sample.model.columns, {}
+    for j, name in enumerate(columns.names):
+        observation, family = columns.observations[j], columns.families[j]
+        if observation.lattice or any(isinstance(own, Simplex) for own in family.parameters):
+            continue
+        values = fit.indicators.rows.values[:, fit.indicators.names.index(name)]
+        values = values[~np.isnan(values)]
+        first_rows = np.sort(np.unique(values, return_index=True)[1])
+        low, high = observation.intervals(values[first_rows].astype(np.int64))
+        n_answers = observation.n_values
+        if n_answers == np.inf and (
+            top := family.with_top(columns.tops[j] or max(1, columns.largest[j])).support()
+        ):
+            n_answers = top + 1
+        readings[name] = _Reading(np.where(high == OPEN, OPEN, high - low + 1), n_answers)
+    return readings

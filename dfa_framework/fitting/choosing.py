@@ -1,20 +1,20 @@
 """From a spec and indicators to the one fit that is reported."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ..contracts.loadings import LinkedLoadings
 from ..contracts.search import RotationSearch
-from ..errors import Notice
 from ..indicators.coded import Indicators
 from ..model import defaults
 from ..model.structure import Structure
 from ..spec.model import Spec
 from ..spec.plugin_fields import AUTO
+from . import families, stages
+from .auto_notices import skewness_notices
 from .candidates import Analysis, best_of, fit_indicators, usable_columns
-from .continuous import compare_continuous
+from .contest import Candidate, Contest
 from .parallel import Workers
-from .stages import compare_in_stages
-from .suitable import suitable
 
 
 def analyse(indicators: Indicators, spec: Spec, workers: Workers, held: Structure | None = None) -> Analysis:
@@ -25,22 +25,32 @@ def analyse(indicators: Indicators, spec: Spec, workers: Workers, held: Structur
     usable = usable_columns(indicators, spec)
     if spec.loadings != AUTO and defaults.complete(spec, usable.codings)[0].family != AUTO:
         return fit_indicators(usable, spec, workers, held)
-    fits, notices = compared(indicators, spec, workers, held)
-    return replace(best_of(fits), rivals=tuple(fits)).noting(*notices)
+    contest = Contest(workers)
+    fits = compared(contest, Candidate(usable, spec, held), indicators.names)
+    return replace(best_of(fits), rivals=tuple(fits)).noting(*contest.notices)
 
 
 def compared(
-    indicators: Indicators,
-    spec: Spec,
-    workers: Workers,
-    held: Structure | None = None,
-    for_table: bool = False,
-) -> tuple[list[Analysis], list[Notice]]:
-    """Return the fits of a spec that leaves something to `auto`, and what is to be said of them."""
-    if any(coding.continuous for coding in indicators.codings):
-        return compare_continuous(indicators, spec, workers, held)
+    contest: Contest, base: Candidate, read: Sequence[str], for_table: bool = False
+) -> list[Analysis]:
+    """Return the fits of a spec that leaves something to `auto`.
+
+    ``base`` has the usable columns of those that were ``read``. ``for_table`` says that all the fits are wanted,
+    and not only the best: each additive model then has its own search, and free loadings are tried too.
+    """
+    spec = base.spec
     linked = isinstance(spec.loadings, LinkedLoadings) or isinstance(spec.search, RotationSearch)
-    if spec.loadings == AUTO or (linked and spec.factors is None):
+    if any(coding.continuous for coding in base.data.codings):
+        fits = stages.of_measurements(contest, base, families.continuous_families(contest, base))
+        contest.notices += skewness_notices(fits)
+    elif spec.loadings == AUTO or (linked and spec.factors is None):
         # There are too many costly models to fit them all.
-        return compare_in_stages(indicators, spec, workers, held)
-    return suitable(indicators, spec, workers, held, for_table)
+        base = families.on_likely_scales(contest, base, read)
+        fits = stages.of_discrete_columns(contest, base, families.discrete_families(base))
+    else:
+        scaled = families.on_possible_scale(contest, base, read)
+        entries = contest.enter(families.additive_candidates(base, scaled, free_loadings=for_table))
+        may_share_search = base.held is None and spec.factors is None and not for_table
+        fits = stages.of_every_entry(contest, entries, may_share_search)
+    contest.require(fits)
+    return fits

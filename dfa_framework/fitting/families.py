@@ -1,57 +1,138 @@
-"""The families that a staged comparison tries, and the scales that decide which those are."""
+"""The families that `auto` tries, each as fields of a spec, and the scales that decide which those are."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
-from ..errors import Notice
+import numpy as np
+
+from ..errors import listing
 from ..indicators.coded import Indicators
-from ..indicators.rating_scales import answers_of, infer_scales, is_short, scale_field, scale_notice
+from ..indicators.rating_scales import Scale, answers_of, infer_scales, is_short, scale_field, scale_notice
 from ..indicators.usable import common_range, on_scales
 from ..model import defaults
+from ..spec.data import match_columns
 from ..spec.loading import load_spec
-from ..spec.model import Spec
 from ..spec.plugin_fields import AUTO
-from .variants import Fields
+from .contest import Candidate, Contest, Fields
 
 
-def with_inferred_scales(
-    data: Indicators, spec: Spec, read: Sequence[str]
-) -> tuple[Indicators, Spec, list[Notice]]:
+def has_scale(data: Indicators) -> bool:
+    """Say whether any column is on a scale."""
+    return any(coding.top is not None for coding in data.codings)
+
+
+def on_likely_scales(contest: Contest, base: Candidate, read: Sequence[str]) -> Candidate:
     """Put the columns that look like ratings on their scales, if none has one and the family is open.
 
     ``read`` also names the columns that were left out since they do not vary, which no scale should reach.
     """
-    if spec.family != AUTO or any(coding.top is not None for coding in data.codings):
-        return data, spec, []
-    scales = infer_scales(answers_of(data))
-    if not scales:
-        low, high = common_range(data)
-        message = (
+    if base.spec.family != AUTO or has_scale(base.data):
+        return base
+    if scales := infer_scales(answers_of(base.data)):
+        contest.notices.append(scale_notice(scales, base.data.names))
+        return _with_scales(base, scales, read)
+    low, high = common_range(base.data)
+    if is_short((low, high)):
+        contest.assume(
             f"The values {low} to {high} are taken as counts, since they thin out as counts do. If they are "
             "ratings, declare their `scale`."
         )
-        return data, spec, [Notice("assumed", message, warning=False)] if is_short((low, high)) else []
-    field = scale_field(scales, read, data.columns or read, None)
-    return on_scales(data, scales), load_spec(spec, scale=field), [scale_notice(scales, data.names)]
+    return base
 
 
-def families_for(data: Indicators, spec: Spec) -> list[Fields]:
-    """Return the families, with their modifiers, that suit the columns. The most general comes first."""
-    if spec.family != AUTO:
+def on_possible_scale(contest: Contest, base: Candidate, read: Sequence[str]) -> Candidate:
+    """Put all the columns on their common range, if none has a scale and that range could be one."""
+    data = base.data
+    if has_scale(data) or not is_short(scale := common_range(data)):
+        return base
+    (low, high), scaled = scale, _with_scales(base, dict.fromkeys(data.names, scale), read)
+    message = (
+        f"No scale is declared. All values lie in {low} to {high}, so the {defaults.SCALE_FAMILY} model "
+        f"takes that as the scale; the count models do not. Declare `scale` if it is another."
+    )
+    largest = zip(data.names, scaled.data.rows.largest(), strict=True)
+    if short := [name for name, top in largest if top < high - low]:
+        message += f" It may differ by column: {listing(short, 6)} did not reach the top."
+    contest.assume(message)
+    return scaled
+
+
+def _with_scales(base: Candidate, scales: Mapping[str, Scale], read: Sequence[str]) -> Candidate:
+    scale = scale_field(scales, read, base.data.columns or read, None)
+    return replace(base, data=on_scales(base.data, scales), spec=load_spec(base.spec, scale=scale))
+
+
+def additive_candidates(base: Candidate, scaled: Candidate, free_loadings: bool) -> list[Candidate]:
+    """Return the count models of ``base``, and the models of ``scaled``, which is the same on any scale it may have."""
+    modifiers: list[Fields] = [{}]
+    if base.spec.modifiers is None:
+        modifiers += [{"modifiers": [name]} for name in defaults.COUNT_MODIFIERS]
+    candidates = [base.varied(fields) for fields in _crossed(defaults.COUNT_FAMILIES, modifiers)]
+    if has_scale(scaled.data):
+        candidates.append(scaled.varied(_scale_family(scaled)))
+    if free_loadings and base.spec.loadings is None:
+        candidates.append(scaled.varied({"family": AUTO, "loadings": defaults.FREE_LOADINGS}))
+    return candidates
+
+
+def discrete_families(base: Candidate) -> list[Fields]:
+    """Return the families, with their modifiers, that suit discrete columns. The most general comes first."""
+    if base.spec.family != AUTO:
         return [{}]
     families: list[Fields] = []
     bound: list[str] = []
-    if any(coding.top is not None for coding in data.codings):
-        counts = defaults.for_counts(spec, data.codings, {"family": defaults.UNSCALED_FAMILY})
-        families.append({"family": defaults.SCALE_FAMILY, **counts})
+    if has_scale(base.data):
+        families, bound = [_scale_family(base)], [defaults.BOUNDING_MODIFIER]
         # Answers from 0 to some top may also be counts that stop there.
-        if not all(
-            coding.low == 0 and (coding.top or 0) > 1 and not coding.levels for coding in data.codings
-        ):
+        if not all(c.low == 0 and (c.top or 0) > 1 and not c.levels for c in base.data.codings):
             return families
-        bound = [defaults.BOUNDING_MODIFIER]
-    options = [bound, *([modifier, *bound] for modifier in defaults.COUNT_MODIFIERS)]
+    modifiers: list[Fields] = [{"modifiers": base.spec.modifiers}]
+    if base.spec.modifiers is None:
+        modifiers = [
+            {"modifiers": bound},
+            *({"modifiers": [name, *bound]} for name in defaults.COUNT_MODIFIERS),
+        ]
     # A family goes before its special case, as the negative binomial does before the Poisson.
-    for family in sorted(defaults.COUNT_FAMILIES, key=lambda name: name not in defaults.SPECIAL_CASES):
-        for modifiers in options if spec.modifiers is None else [spec.modifiers]:
-            families.append({"family": family, "modifiers": modifiers})
+    general_first = sorted(defaults.COUNT_FAMILIES, key=lambda name: name not in defaults.SPECIAL_CASES)
+    return families + _crossed(general_first, modifiers)
+
+
+def continuous_families(contest: Contest, base: Candidate) -> list[Fields]:
+    """Return the families for continuous columns. Discrete columns, and those that one cannot take, get their own."""
+    data, spec = base.data, base.spec
+    if spec.family != AUTO:
+        return [{}]
+    by_column: Fields = dict(spec.indicators or {})
+    covered = {name for pattern in by_column for name in match_columns(pattern, data.names)}
+    signed, positive = [], []
+    for coding, column in zip(data.codings, data.rows.values.T, strict=True):
+        if coding.name in covered:
+            continue
+        if not coding.continuous:
+            family = defaults.UNSCALED_FAMILY if coding.top is None else defaults.SCALE_FAMILY
+            by_column[coding.name] = {"family": family, "modifiers": spec.modifiers or []}
+        elif np.nanmin(column) <= 0:
+            signed.append(coding.name)
+        else:
+            positive.append(coding.name)
+    families = _crossed([defaults.SIGNED_FAMILY], [{"modifiers": [], "indicators": by_column or None}])
+    if positive:
+        by_column = by_column | {name: {"family": defaults.SIGNED_FAMILY} for name in signed}
+        families += _crossed(defaults.POSITIVE_FAMILIES, [{"modifiers": [], "indicators": by_column or None}])
+    if signed and positive:
+        contest.assume(
+            f"These columns can be 0 or negative, so they are normal in every model: {listing(signed)}."
+        )
+    elif signed:
+        reason = "They need positive values, which no continuous column has throughout."
+        contest.skip(" and ".join(defaults.POSITIVE_FAMILIES), reason)
     return families
+
+
+def _scale_family(base: Candidate) -> Fields:
+    counts = defaults.for_counts(base.spec, base.data.codings, {"family": defaults.UNSCALED_FAMILY})
+    return {"family": defaults.SCALE_FAMILY, **counts}
+
+
+def _crossed(families: Iterable[str], variants: Sequence[Fields]) -> list[Fields]:
+    return [{"family": family, **fields} for family in families for fields in variants]

@@ -3,7 +3,7 @@
 A forecast comes from sizes, not from the clock, and may be out by a factor of ten either way.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -48,12 +48,9 @@ def expect(seconds: float, work: str, advice: str) -> None:
         untold.pop()(Notice(SLOW, f"{work} may take minutes, very roughly {minutes:,.0f}. {advice}"))
 
 
-def expect_fits(planned: Iterable[tuple[Sample, Structure | None]]) -> None:
-    """Announce these fits, each of a sample and the structure held for it, if together they are long.
-
-    ``planned`` is not read if nobody is to be told.
-    """
-    if not _untold.get([]) or not (fits := list(planned)):
+def expect_fits(fits: Sequence[tuple[Sample, Structure | None]]) -> None:
+    """Announce these fits, each of a sample and the structure held for it, if together they are long."""
+    if not _untold.get([]) or not fits:
         return
     n_rows, n_columns = fits[0][0].rows.values.shape
     models = f"{len(fits)} models" if len(fits) > 1 else "this model"

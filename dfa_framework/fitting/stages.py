@@ -1,33 +1,28 @@
-"""Choosing the kind of model and the family in stages, so that no costly fit is spent on a hopeless candidate.
-
-1. Each family is fitted with no factor. That shows which suit the margins, and what factors have to beat.
-2. The most general family gets linked factors, and the best family additive ones on the same groups.
-3. Counts get a rotation too.
-4. The other families are tried where the fits so far give them a chance.
-5. If an additive model is still within reach, its own search runs.
+"""The order in which a contest fits its candidates, so that no costly fit is spent on a hopeless one.
 
 The bounds by which candidates are passed over are rules of thumb, with room to spare.
 """
 
-from collections.abc import Sequence
-from itertools import combinations, product
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations, islice, product
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..contracts.criterion import CLEAR_DIFFERENCE
 from ..contracts.loadings import LinkedLoadings
 from ..contracts.search import RotationSearch
-from ..errors import Notice
-from ..indicators.coded import Indicators
 from ..model import defaults
-from ..model.structure import Structure
+from ..model.structure import found_structure
 from ..optimiser.runs import value_at
-from ..spec.model import Spec
 from ..spec.plugin_fields import AUTO
-from .candidates import Analysis, best_of, usable_columns
-from .families import families_for, with_inferred_scales
+from .candidates import CANNOT_BE_FITTED, Analysis, best_of
+from .contest import Candidate, Contest, Entry, Fields, model_name
+from .families import has_scale
 from .fitted import Fitted
-from .parallel import Workers, one_thread
-from .variants import Fields, Variants
+from .forecast import usual_candidate
+from .parallel import one_thread
 
 #: A model is within reach if it has this share of the leader's gain over independence. An additive model of
 #: additive data has nearly all of it, even on groups that are not quite right.
@@ -47,24 +42,123 @@ _WORTHWHILE_SHARE = 0.1
 _MOST_OF_FIRST_GAIN = 2
 #: Factors also mend a family's margins, but are taken to mend at most this many times the leader's gain.
 _MOST_MENDED = 2
+#: From this `Likelihood.cost` of a usual candidate, as large counts have, the models share one search.
+_COSTLY = 400_000
 
 
-def compare_in_stages(
-    indicators: Indicators, spec: Spec, workers: Workers, held: Structure | None = None
-) -> tuple[list[Analysis], list[Notice]]:
-    """Return the models that were fitted, and say what was assumed and which models dropped out."""
-    usable = usable_columns(indicators, spec)
-    data, spec, notices = with_inferred_scales(usable, spec, indicators.names)
-    variants = Variants(data, spec, workers, held)
-    stages = _Stages(variants, spec, _margins(variants, families_for(data, spec)))
+def of_every_entry(contest: Contest, entries: Sequence[Entry], may_share_search: bool) -> list[Analysis]:
+    """Fit each entry. Where searches are costly, they may share one."""
+    if may_share_search and entries and _search_is_costly(entries[0]):
+        fits = _with_one_search(contest, entries)
+    else:
+        fits = contest.fit(entries, "Comparing families")
+    return [fits[entry] for entry in entries if entry in fits]
+
+
+def of_measurements(contest: Contest, base: Candidate, families: Sequence[Fields]) -> list[Analysis]:
+    """Give every family linked factors.
+
+    Where all columns are positive measurements, the skewed families get additive factors too: with the same
+    structure, and by their own search if that leaves them within reach.
+    """
+    data, spec = base.data, base.spec
+    if spec.loadings not in (None, AUTO):
+        return contest.run(base.varied(_sorting(base)), families, "Comparing families")
+    fits = contest.run(base.varied(_kind(base, defaults.LINKED)), families, "Comparing families")
+    all_positive = all(coding.continuous for coding in data.codings) and np.nanmin(data.rows.values) > 0
+    if not all_positive or isinstance(spec.search, RotationSearch):
+        return fits
+    skewed = [fields for fields in families if fields.get("family") != defaults.SIGNED_FAMILY]
+    additive = contest.run(base.varied(_kind(base, defaults.ADDITIVE)), skewed, "Trying additive factors")
+    fits += additive
+    return _with_additive_searches(contest, base, fits, (fit for fit in additive if _gains_enough(fit, fits)))
+
+
+def of_discrete_columns(contest: Contest, base: Candidate, families: Sequence[Fields]) -> list[Analysis]:
+    """Choose the kind of model and the family in stages.
+
+    1. Each family is fitted with no factor. That shows which suit the margins, and what factors have to beat.
+    2. The most general family gets linked factors, and the best family additive ones on the same groups.
+    3. Counts get a rotation too.
+    4. The other families are tried where the fits so far give them a chance.
+    5. If an additive model is still within reach, its own search runs.
+    """
+    stages = _Stages(contest, base, families)
     stages.first_of_each_kind()
-    searches_open = held is None and spec.search is None and spec.factors is None
-    if searches_open and spec.loadings == AUTO and all(coding.top is None for coding in data.codings):
+    if _search_is_open(base) and base.spec.loadings == AUTO and not has_scale(base.data):
         stages.rotation()
     stages.other_families()
-    if searches_open and spec.n_factors is None:
-        stages.additive_searches()
-    return stages.fits, [*notices, *variants.notices]
+    return _with_additive_searches(contest, base, stages.fits, islice(stages.within_reach(), _MOST_SEARCHES))
+
+
+def _search_is_open(base: Candidate) -> bool:
+    return base.held is None and bool(_sorting(base))
+
+
+def _sorting(base: Candidate) -> Fields:
+    """Return the search that sorts columns by their correlations, unless the spec has a search or factors."""
+    is_silent = base.spec.search is None and base.spec.factors is None
+    return {"search": defaults.SIMPLE_STRUCTURE} if is_silent else {}
+
+
+def _kind(base: Candidate, loadings: str) -> Fields:
+    """Return the fields of one kind of model. Whatever the spec says of its loadings and structure holds."""
+    fields: Fields = {} if isinstance(base.spec.loadings, LinkedLoadings) else {"loadings": loadings}
+    return fields | _sorting(base)
+
+
+def _with_additive_searches(
+    contest: Contest, base: Candidate, fits: list[Analysis], within_reach: Iterable[Analysis]
+) -> list[Analysis]:
+    """Add a search by the criterion for each of the additive fits ``within_reach``, if the spec allows one."""
+    if not _search_is_open(base) or base.spec.n_factors is not None:
+        return fits
+    searches = [_fields_of(fit) | {"search": defaults.STEPWISE} for fit in within_reach]
+    # These go first, so that of two equal fits the one that was searched by its likelihood wins.
+    return contest.run(base, searches, "Searching for additive factors") + fits
+
+
+def _gains_enough(additive: Analysis, fits: Sequence[Analysis]) -> bool:
+    """Say whether a fit has enough of the leader's gain over its own independence."""
+    fitted = additive.fitted
+    alone = sum(fitted.scores_alone(range(len(fitted.structure.indicators))).values())
+    return alone - additive.score >= _SHARE_OF_GAIN * (alone - best_of(fits).score)
+
+
+def _search_is_costly(entry: Entry) -> bool:
+    try:
+        return usual_candidate(entry.sample).cost >= _COSTLY
+    except CANNOT_BE_FITTED:
+        return False
+
+
+def _with_one_search(contest: Contest, entries: Sequence[Entry]) -> dict[Entry, Analysis]:
+    """Search under the model with the best margins, and under any other that is as good on what it finds."""
+    names = entries[0].data.names
+    # The spec may speak of factors, so a refusal here does not count. Any other cause shows again later.
+    margins = Contest(contest.workers).fit(
+        entries, "Fitting the margins", found_structure(names, range(len(names)))
+    )
+    waiting = sorted(entries, key=lambda entry: margins[entry].score if entry in margins else math.inf)
+    fits: dict[Entry, Analysis] = {}
+    while waiting and not fits:
+        fits = contest.fit([waiting.pop(0)], "Searching for factors")
+    if not fits:
+        return fits
+    ((searched, leader),) = fits.items()
+    others = contest.fit(waiting, "Comparing families", leader.fitted.structure)
+    reach = best_of([leader, *others.values()]).score + CLEAR_DIFFERENCE
+    behind = [entry for entry, fit in others.items() if fit.score > reach]
+    close = [entry for entry in others if entry not in behind]
+    for entry, fit in contest.fit(close, "Searching for factors").items():
+        others[entry] = best_of([fit, others[entry]])
+    if behind:
+        reused = "; ".join(entry.name for entry in behind)
+        contest.assume(
+            f"A search is slow on these data, so the factors found for {searched.name} were reused for {reused}. "
+            "`compare` gives each model its own search."
+        )
+    return fits | others
 
 
 class _Independence(NamedTuple):
@@ -75,47 +169,63 @@ class _Independence(NamedTuple):
 
 
 class _Stages:
-    """The fits so far. ``margins`` come with the most general family first."""
+    """The fits so far. ``families`` come with the most general first."""
 
-    def __init__(self, variants: Variants, spec: Spec, margins: Sequence[_Independence]) -> None:
-        self._variants, self._spec, self._margins = variants, spec, margins
-        self._general, self._best_independence = margins[0], min(margins, key=lambda own: own.score)
+    def __init__(self, contest: Contest, base: Candidate, families: Sequence[Fields]) -> None:
+        self._contest, self._base, self._spec = contest, base, base.spec
+        # Constraints may name loadings or factors, which independence lacks.
+        no_factor = base.varied({"loadings": defaults.ADDITIVE, "factors": {}, "fixed": None, "equal": None})
+        self._margins = [
+            _Independence(fields, fit.score)
+            for fields in families
+            for fit in contest.run(no_factor, [fields], "Fitting the margins")
+        ]
+        contest.require(self._margins)
+        self._general = self._margins[0]
+        self._best_independence = min(self._margins, key=lambda margins: margins.score)
         self.fits: list[Analysis] = []
 
     def first_of_each_kind(self) -> None:
-        kinds = [self._general.fields | self._kind(defaults.LINKED)]
+        kinds = [self._general.fields | _kind(self._base, defaults.LINKED)]
         if self._spec.loadings == AUTO and not isinstance(self._spec.search, RotationSearch):
-            kinds.append(self._best_independence.fields | self._kind(defaults.ADDITIVE))
-        self.fits += self._variants.fit(kinds, "Comparing kinds of model")
-        if not self.fits:
-            raise self._variants.refusals[0]
+            kinds.append(self._best_independence.fields | _kind(self._base, defaults.ADDITIVE))
+        self.fits += self._contest.run(self._base, kinds, "Comparing kinds of model")
+        self._contest.require(self.fits)
 
     def rotation(self) -> None:
         fields = self._general.fields | {"loadings": defaults.LINKED, "search": defaults.ROTATION}
         if self._spec.n_factors is None and any(fit.fitted.is_slow for fit in self._of_kind(linked=True)):
             needed = self._best_independence.score - self._gain() / _MOST_OF_FIRST_GAIN
-            first = self._variants.fit([fields | {"n_factors": 1}], "Trying an ordination")
+            first = self._contest.run(self._base, [fields | {"n_factors": 1}], "Trying an ordination")
             if first and first[0].score > needed:
                 self.fits += first
-                self._variants.skip(fields, "It is slow, and after one factor unlikely to catch up.")
+                self._contest.skip(
+                    model_name(fields), "It is slow, and after one factor unlikely to catch up."
+                )
                 return
-        self.fits += self._variants.fit([fields], "Trying an ordination")
+        self.fits += self._contest.run(self._base, [fields], "Trying an ordination")
 
     def other_families(self) -> None:
         others = self._linked_variants()
-        if self._additive_within_reach():
+        if any(self.within_reach()):
             worst = self._best_independence.score + _MOST_MENDED * self._gain() + _SLACK
-            plausible = [
-                own for own in self._margins if own is not self._best_independence and own.score < worst
+            others += [
+                margins.fields | _kind(self._base, defaults.ADDITIVE)
+                for margins in self._margins
+                if margins is not self._best_independence and margins.score < worst
             ]
-            others += [own.fields | self._kind(defaults.ADDITIVE) for own in plausible]
-        self.fits += self._variants.fit(others, "Comparing families")
+        self.fits += self._contest.run(self._base, others, "Comparing families")
 
-    def additive_searches(self) -> None:
-        close = self._additive_within_reach()[:_MOST_SEARCHES]
-        searches = [_fields_of(fit) | {"search": defaults.STEPWISE} for fit in close]
-        # These go first, so that of two equal fits the one that was searched by its likelihood wins.
-        self.fits = self._variants.fit(searches, "Searching for additive factors") + self.fits
+    def within_reach(self) -> Iterator[Analysis]:
+        """Yield the additive fits that a search might take into the lead, the best first."""
+        reach = self._best_independence.score - _SHARE_OF_GAIN * self._gain() + _SLACK
+        additive = sorted(self._of_kind(linked=False), key=lambda fit: fit.score)
+        linked = self._of_kind(linked=True)
+        # One wrong member ruins an additive factor, so a few groups alone could hide that the data are additive.
+        few_groups = bool(additive) and len(additive[0].fitted.structure.factors) <= _FEW_GROUPS
+        if few_groups and linked and _fits_closest_pair_better(additive[0], best_of(linked)):
+            reach = math.inf
+        yield from (fit for fit in additive if fit.score < reach)
 
     def _linked_variants(self) -> list[Fields]:
         """Return the best linked fit under the special case that it points to, and with a modifier that helps."""
@@ -143,16 +253,10 @@ class _Stages:
         if best.fields["modifiers"] == plain.fields["modifiers"]:
             return [plain.fields["modifiers"]]
         if fitted.is_slow and plain.score - best.score < _WORTHWHILE_SHARE * self._gain():
-            self._variants.skip(structure | best.fields, "It would be slow, and it helps the margins little.")
+            reason = "It would be slow, and it helps the margins little."
+            self._contest.skip(model_name(structure | best.fields), reason)
             return [plain.fields["modifiers"]]
         return [plain.fields["modifiers"], best.fields["modifiers"]]
-
-    def _kind(self, loadings: str) -> Fields:
-        """Return the fields of one kind of model. Whatever the spec says of its loadings and structure holds."""
-        fields: Fields = {} if isinstance(self._spec.loadings, LinkedLoadings) else {"loadings": loadings}
-        if self._spec.search is None and self._spec.factors is None:
-            fields["search"] = defaults.SIMPLE_STRUCTURE
-        return fields
 
     def _of_kind(self, linked: bool) -> list[Analysis]:
         return [
@@ -163,17 +267,6 @@ class _Stages:
         """Return the leader's gain over independence."""
         return max(self._best_independence.score - best_of(self.fits).score, 0)
 
-    def _additive_within_reach(self) -> list[Analysis]:
-        """Return the additive fits that a search might take into the lead, the best first."""
-        reach = self._best_independence.score - _SHARE_OF_GAIN * self._gain() + _SLACK
-        additive = sorted(self._of_kind(linked=False), key=lambda fit: fit.score)
-        linked = self._of_kind(linked=True)
-        # One wrong member ruins an additive factor, so a few groups alone could hide that the data are additive.
-        few_groups = bool(additive) and len(additive[0].fitted.structure.factors) <= _FEW_GROUPS
-        if few_groups and linked and _fits_closest_pair_better(additive[0], best_of(linked)):
-            return additive
-        return [fit for fit in additive if fit.score < reach]
-
 
 def _fits_closest_pair_better(one: Analysis, other: Analysis) -> bool:
     """Say whether one model does better than another with a factor over the two most correlated columns."""
@@ -183,26 +276,12 @@ def _fits_closest_pair_better(one: Analysis, other: Analysis) -> bool:
         return bool(one.fitted.scorer.score([pair])[0] < other.fitted.scorer.score([pair])[0])
 
 
-def _margins(variants: Variants, families: Sequence[Fields]) -> list[_Independence]:
-    """Fit each family with no factor, and return those that the data allow."""
-    # Constraints may name loadings or factors, which independence lacks.
-    no_factor: Fields = {"loadings": defaults.ADDITIVE, "factors": {}, "fixed": None, "equal": None}
-    margins = [
-        _Independence(fields, fit.score)
-        for fields in families
-        for fit in variants.fit([fields | no_factor], "Fitting the margins")
-    ]
-    if not margins:
-        raise variants.refusals[0]
-    return margins
-
-
 def _is_near_zero(fitted: Fitted, label: str) -> bool:
     """Say whether a fit loses little when one parameter of every column is moved to its lower edge."""
     loss = 0.0
     for part, likelihood in fitted.likelihoods.items():
         coordinates, maximum = likelihood.coordinates, fitted.fits[part].maximum
-        places = [place for (_, own), place in coordinates.addresses.items() if own == label]
+        places = [place for (_, name), place in coordinates.addresses.items() if name == label]
         z = maximum.z.copy()
         z[places] = coordinates.edges[0, places]
         loss += value_at(likelihood, z) - maximum.value

@@ -161,7 +161,7 @@ def test_auto_passes_on_the_redaction_of_a_refusal(read, monkeypatch, refusal):
             raise refusal
         return prepared(data, spec)
 
-    monkeypatch.setattr("dfa_framework.fitting.suitable.prepared", refusing)
+    monkeypatch.setattr("dfa_framework.fitting.contest.prepared", refusing)
     result = dfa.fit(counts("aa"), family="auto", factors={})
     assert "Zyx" in result.attrs["notes"]
     assert "Zyx" not in read(result).source

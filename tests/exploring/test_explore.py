@@ -11,7 +11,7 @@ import dfa_framework as dfa
 from dfa_framework.cli import main
 from dfa_framework.display.forest import Forest
 from dfa_framework.display.report.conclusions import certainty
-from dfa_framework.fitting import variants
+from dfa_framework.fitting import contest
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +69,7 @@ def test_the_command_writes_that_spec(raw, explored, tmp_path, capsys):
 
 
 def test_workers_give_the_same_result(raw, explored, monkeypatch):
-    monkeypatch.setattr(variants, "_SECONDS_PER_CELL", 1)
+    monkeypatch.setattr(contest, "_SECONDS_PER_CELL", 1)
     xr.testing.assert_identical(dfa.explore(raw, n_jobs=2), explored)
 
 

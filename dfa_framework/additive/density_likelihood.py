@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import BoolArray, FloatArray
 from ..errors import Redactable, TiedValues
-from ..indicators.slices import slice_means
+from ..indicators.coded import slice_means
 from ..model.estimators import marginal_coordinates
 from ..model.groups import in_each_group
 from ..model.sample import Sample

@@ -9,11 +9,11 @@ import xarray as xr
 from ..contracts.family import Family
 from ..contracts.registry import PluginSource
 from ..fitting.parallel import Workers
-from ..indicators.band_columns import band_notices
+from ..indicators.choosing.selection import skipped_notices
 from ..indicators.coded import Indicators
+from ..indicators.guessing.raw_file import fractional_columns, infer_data_fields
+from ..indicators.notices.bands import band_notices
 from ..indicators.prepare import examine
-from ..indicators.raw_file import fractional_columns, infer_data_fields
-from ..indicators.selection import skipped_notices
 from ..model.columns import needs_top
 from ..spec.keywords import SpecKeywords
 from ..spec.loading import SpecLike, load_open_spec, load_spec

@@ -10,8 +10,8 @@ from ..contracts.registry import PluginSource
 from ..fitting.auto_notices import auto_notices
 from ..fitting.choosing import analyse
 from ..fitting.parallel import Workers
+from ..indicators.choosing.design_columns import design_fields, unstated_fields
 from ..indicators.coded import Indicators
-from ..indicators.design_columns import design_fields, unstated_fields
 from ..indicators.prepare import prepare
 from ..inference.checking import prepare_checks, run_checks
 from ..results.dataset import to_dataset

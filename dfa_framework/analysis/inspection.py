@@ -8,12 +8,12 @@ import numpy as np
 
 from ..arrays import FloatArray, IntArray
 from ..errors import DataError, Notice, SpecError
+from ..indicators.choosing.roles import ANSWERS, CONTINUOUS, INDICATOR, WEIGHTS
+from ..indicators.choosing.selection import Candidate
+from ..indicators.choosing.text_answers import answers_in
+from ..indicators.coding.answers import CodedColumn
+from ..indicators.guessing.starter_spec import starter_spec
 from ..indicators.prepare import Reading, examine
-from ..indicators.recoding import CodedColumn
-from ..indicators.roles import ANSWERS, CONTINUOUS, INDICATOR, WEIGHTS
-from ..indicators.selection import Candidate
-from ..indicators.starter_spec import starter_spec
-from ..indicators.text_answers import answers_in
 from ..model.ranks import correlation, kendall_tau
 from ..spec.keywords import SpecKeywords
 from ..spec.loading import SpecLike, load_spec

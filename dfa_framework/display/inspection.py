@@ -11,7 +11,7 @@ from rich.segment import Segment
 from rich.table import Table
 from rich.text import Text
 
-from ..indicators.roles import ANSWERS, COVARIATE, EXPOSURE, GROUP, INDICATOR
+from ..indicators.choosing.roles import ANSWERS, COVARIATE, EXPOSURE, GROUP, INDICATOR
 from ..results.plain import records
 from .escaping import printable
 from .formatting import rounded

@@ -6,8 +6,8 @@ from typing import Any
 from ..contracts.criterion import CLEAR_DIFFERENCE
 from ..contracts.family import Family
 from ..errors import DataError, Notice, SpecError, listing
+from ..indicators.choosing.rating_scales import answers_of, look_bounded
 from ..indicators.coded import Indicators
-from ..indicators.rating_scales import answers_of, look_bounded
 from ..model import defaults
 from ..model.sample import Sample
 from ..model.structure import Part, full_structure

@@ -11,9 +11,8 @@ from ..arrays import FloatArray, IntArray
 from ..contracts.parameters import Simplex
 from ..errors import DataError, DFAError, Notice, PluginError, Redactable, SpecError, TiedValues, listing
 from ..indicators.coded import Indicators
-from ..indicators.design_checks import check_within_groups, design_notices
 from ..indicators.rows import as_codes
-from ..indicators.usable import varying
+from ..indicators.usable import check_within_groups, design_notices, varying
 from ..kinds import build_model
 from ..model import defaults
 from ..model.cells import OPEN

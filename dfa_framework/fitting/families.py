@@ -6,8 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import listing
+from ..indicators.choosing.rating_scales import (
+    Scale,
+    answers_of,
+    infer_scales,
+    is_short,
+    scale_field,
+    scale_notice,
+)
 from ..indicators.coded import Indicators
-from ..indicators.rating_scales import Scale, answers_of, infer_scales, is_short, scale_field, scale_notice
 from ..indicators.usable import common_range, on_scales
 from ..model import defaults
 from ..spec.data import match_columns

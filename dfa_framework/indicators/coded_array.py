@@ -13,11 +13,11 @@ from ..spec.data import DataSpec, fold
 from ..tables.cells import number
 from ..tables.memory import is_from
 from ..tables.table import Column, Places, Table, quoted
+from .choosing.design_columns import design_fields
+from .choosing.roles import WEIGHTS
 from .coded import Coding, Indicators
+from .coding.answers import refuse_cells
 from .design import Variable
-from .design_columns import design_fields
-from .recoding import refuse_cells
-from .roles import WEIGHTS
 from .rules import Rules
 
 if TYPE_CHECKING:

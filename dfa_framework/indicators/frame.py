@@ -11,11 +11,10 @@ from ..arrays import FloatArray
 from ..errors import DataError, SpecError
 from ..spec.data import DataSpec
 from ..tables.table import LARGEST_EXACT, quoted
-from .band_cells import completed, has_codes
+from .bands import completed, has_codes
 from .coded import Coding
+from .coding.answers import scaled_coding, with_continuous_family
 from .design import Design
-from .measurements import with_continuous_family
-from .recoding import scaled_coding
 from .rules import column_rules, without_missing
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from ..errors import DataError, listing, nearest
 from ..spec.data import DataSpec, tidy
 from ..tables.table import COORDINATE, Column, Table, quoted
+from .choosing.design_columns import DesignColumns, design_column
+from .choosing.roles import WEIGHTS
+from .choosing.selection import check_unique
 from .design import Design
-from .design_columns import DesignColumns, design_column
-from .roles import WEIGHTS
-from .selection import check_unique
 
 
 def plain_columns(columns: Sequence[Column]) -> list[Column]:

@@ -16,12 +16,21 @@ from ..spec.data import DataSpec, RowTotal
 from ..tables.loading import load_table
 from ..tables.memory import memory_table
 from ..tables.table import COORDINATE, Column, Table, quoted
-from .band_answers import given_bands
-from .band_choice import with_bands
-from .band_columns import band_coding, band_notices
-from .blanks import blank_notices, can_be_zero, gap_rows, with_zeros, zero_row_notices, zeroed
-from .bookkeeping import trial_row_notices
-from .coded import Coding, Indicators, Weightless
+from .choosing.band_answers import given_bands, with_bands
+from .choosing.blanks import blank_notices, can_be_zero, gap_rows, with_zeros, zero_row_notices, zeroed
+from .choosing.design_columns import ROW_TOTAL, DesignColumns, find_design_columns, unstated_fields
+from .choosing.roles import ID, WEIGHTS
+from .choosing.selection import (
+    Candidate,
+    beside_design,
+    check_choice,
+    check_unique,
+    judge_columns,
+    row_names,
+    skipped_notices,
+)
+from .choosing.survey_metadata import trial_row_notices
+from .coded import Coding, Indicators, Weightless, slice_means
 from .coded_array import (
     Carried,
     as_answered,
@@ -32,37 +41,29 @@ from .coded_array import (
     is_coded,
     merged_rules,
 )
-from .design import Design
-from .design_columns import ROW_TOTAL, DesignColumns, find_design_columns, unstated_fields
-from .design_notes import code_notices, lacking_notices
-from .design_reading import coded_design, with_design
-from .measurements import (
+from .coding.answers import (
+    CodedColumn,
+    declared_coding,
     families_of,
     measured_coding,
     measurement_notes,
+    recode,
     recode_measurement,
+    reverse,
     with_continuous_family,
 )
+from .coding.design import coded_design, with_design
+from .coding.weights import complete_weights, read_weights
+from .design import Design
 from .new_data import fitted_columns, named_columns, plain_columns
-from .notices import cell_notices, coding_notes, dash_notices, empty_row_notices, explained
-from .recoding import CodedColumn, declared_coding, recode, reverse
-from .roles import ID, WEIGHTS
+from .notices.bands import band_coding, band_notices
+from .notices.cells import cell_notices, coding_notes, dash_notices, empty_row_notices, explained
+from .notices.design import code_notices, lacking_notices
+from .notices.suspect_values import suspect_notices, total_column_notices
 from .rows import MISSING, Rows
 from .rules import Rules, absent_cells, column_rules, expected_words, levels_for
-from .selection import (
-    Candidate,
-    beside_design,
-    check_choice,
-    check_unique,
-    judge_columns,
-    row_names,
-    skipped_notices,
-)
-from .slices import slice_means
-from .suspect_values import suspect_notices, total_column_notices
 from .unseen import Unseen, changed_constants, recode_new
 from .weightless import set_aside, weightless_notes
-from .weights import complete_weights, read_weights
 
 _NO_DESIGN = Design()
 _ADD_TOTALS = "Add it as a column, with the total that each row is expected to have."

@@ -15,7 +15,7 @@ from ..spec.data import Code, DataSpec, fold, match_columns
 from ..spec.files import spec_text
 from ..tables.cells import MANY_CELLS, number
 from ..tables.table import Column, quoted
-from .band_doubts import unclear_advice, unclear_counts
+from .bands import unclear_advice, unclear_counts
 
 LONGEST_ANSWER = 120  # Characters. An option on a form may be a sentence, but longer text was typed.
 

@@ -9,8 +9,7 @@ from ..arrays import BoolArray, IntArray
 from ..spec.data import DataSpec
 from ..tables.table import Column, Places, quoted
 from .coded import Coding
-from .measurements import recode_measurement
-from .recoding import CodedColumn, beyond_coding, recode
+from .coding.answers import CodedColumn, beyond_coding, recode, recode_measurement
 from .rules import Rules, absent_cells, column_rules, places_among
 
 #: Where more than half of at least so many answers are unseen, the column is coded differently, and is refused.

@@ -1,14 +1,23 @@
-"""Last adjustments before a fit: columns that cannot vary, and a scale that nobody declared."""
+"""What a fit cannot use: columns that do not vary, and parameters of a design that the answers say nothing about."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..errors import DataError, Notice, listing
-from ..limits import LARGEST_COUNT
-from .coded import Indicators
-from .notices import explained
+from ..limits import LARGEST_COUNT, LARGEST_TOP
+from ..tables.table import quoted
+from .coded import Coding, Indicators
+from .coding.terms import first_fault, moments
+from .design import Design
+from .notices.cells import explained
+from .rows import Rows
+
+#: A warning gives up to this many cases, and counts the rest.
+_MOST_CASES = 8
 
 
 def varying(indicators: Indicators, listed: Collection[str], exempt: Collection[str]) -> Indicators:
@@ -66,3 +75,149 @@ def on_scales(indicators: Indicators, scales: Mapping[str, tuple[int, int]]) -> 
             codings[j] = replace(old, low=low, top=high - low, reversed_from=reversed_from)
             values[:, j] = codings[j].encode(old.decode(values[:, j]))
     return replace(indicators, rows=indicators.rows.with_values(values), codings=tuple(codings))
+
+
+class _Split(NamedTuple):
+    """Sets of rows that have a mean of their own: their names, and each row's set, or one more for none."""
+
+    names: list[str]
+    codes: IntArray
+
+
+def design_notices(indicators: Indicators) -> list[Notice]:
+    """Warn of answers that a group never uses, and of coefficients that have no finite estimate."""
+    design = indicators.design
+    if design.n_groups == 1 and not design.covariates:
+        return []
+    rows = indicators.rows.counted()
+    return [
+        *_unused_categories(rows, indicators.codings, design),
+        *_runaways(rows, indicators.codings, design),
+    ]
+
+
+def check_within_groups(indicators: Indicators, free_columns: Sequence[int], free_effects: bool) -> None:
+    """Refuse parameters that a group is to have of its own, and that its rows say nothing about."""
+    design = indicators.design
+    if design.group is None or design.n_groups == 1:
+        return
+    rows = indicators.rows.counted()
+    groups = design.group_of(rows.design)
+    names = [
+        f"the group {quoted(own)} of {quoted(design.variables[design.group].name)}" for own in design.groups
+    ]
+    for j in free_columns:
+        answers = np.bincount(groups[~np.isnan(rows.values[:, j])], minlength=design.n_groups)
+        if not answers.all():
+            raise DataError(
+                f"The column {quoted(indicators.names[j])} has no answer in {names[answers.argmin()]}, so it "
+                "cannot have parameters of its own there. Hold it equal between the groups, with "
+                "`invariance: scalar` and outside `partial`, or leave it out with `columns`."
+            )
+    for key, terms in (("covariates", design.covariates), ("factor_covariates", design.factor_covariates)):
+        if not (free_effects and terms):
+            continue
+        for group, name in enumerate(names):
+            own = groups == group
+            if fault := first_fault(terms, moments(terms, rows.design[own], rows.weights[own])):
+                raise DataError(
+                    f"{key}: in {name}, {fault} Take the term out, or choose an `invariance` under which the "
+                    "groups share their effects."
+                )
+
+
+def _unused_categories(rows: Rows, codings: Sequence[Coding], design: Design) -> list[Notice]:
+    if design.group is None or design.n_groups == 1:
+        return []
+    groups, cases = design.group_of(rows.design), []
+    for coding, column in zip(codings, rows.values.T, strict=True):
+        # On a longer scale no answer has a parameter of its own, and gaps are usual.
+        if coding.top is None or coding.top > LARGEST_TOP:
+            continue
+        answered = ~np.isnan(column)
+        used = np.zeros((design.n_groups, coding.top + 1), bool)
+        used[groups[answered], column[answered].astype(np.intp)] = True
+        for name, own in zip(design.groups, used, strict=True):
+            if own.any() and len(unused := np.flatnonzero(used.any(axis=0) & ~own)):
+                answers = " or ".join(_answers(coding, unused))
+                cases.append(f"{quoted(name)} never answers {answers} in {quoted(coding.name)}")
+    if not cases:
+        return []
+    message = (
+        f"Some groups of {quoted(design.variables[design.group].name)} never use an answer that others use: "
+        f"{_cases(cases)}. Where such a column is free between the groups, that answer's probability is "
+        "estimated as 0, and tests are rough. Merging it with a neighbouring answer would help."
+    )
+    return [Notice("unused_category", message)]
+
+
+def _runaways(rows: Rows, codings: Sequence[Coding], design: Design) -> list[Notice]:
+    cases = []
+    for names, codes in _splits(design, rows.design):
+        for coding, column in zip(codings, rows.values.T, strict=True):
+            cases += [
+                f"{quoted(coding.name)} {fault} where {names[i]}"
+                for i, fault in _faults(coding, column, codes, len(names))
+            ]
+    if not cases:
+        return []
+    message = (
+        f"Some coefficients have no finite estimate, as for a species absent from a whole level: {_cases(cases)}. "
+        "Do not read their sizes or their errors. Merge such a level with another, or leave the column out."
+    )
+    return [Notice("runaway_coefficient", message)]
+
+
+def _faults(coding: Coding, column: FloatArray, codes: IntArray, n_sets: int) -> Iterator[tuple[int, str]]:
+    """Yield the sets of rows in which a column has no answer, or is always at one of its ends."""
+
+    def occurs(rows: BoolArray) -> BoolArray:
+        return np.asarray(np.bincount(codes[rows], minlength=n_sets)[:n_sets] > 0)
+
+    smallest, largest = np.fmin.reduce(column), np.fmax.reduce(column)
+    if not smallest < largest:
+        return
+    answered = occurs(~np.isnan(column))
+    for i in np.flatnonzero(~answered).tolist():
+        yield i, "has no answer"
+    if coding.continuous:
+        return
+    # A rating's ends are those that someone chose, since the others get no probability.
+    for end in (0,) if coding.top is None else (smallest, largest):
+        for i in np.flatnonzero(answered & ~occurs(np.abs(column - end) > 0)).tolist():
+            yield i, f"is always {_answers(coding, np.array([int(end)]))[0]}"
+
+
+def _splits(design: Design, values: FloatArray) -> Iterator[_Split]:
+    """Yield the levels of each covariate, the values of each that has only two, and the cells of interactions."""
+    seen = set()
+    for term in design.covariates:
+        place, level = term.parts[0]
+        name, levels = quoted(design.variables[place].name), design.variables[place].levels
+        if len(term.parts) > 1:
+            product = term.values(values)
+            if ((product == 0) | (product == 1)).all():
+                yield _Split([f"{quoted(term.name)} is 1"], (product == 0).astype(np.intp))
+        elif level is None:
+            low, high = values[:, place].min(), values[:, place].max()
+            if ((values[:, place] == low) | (values[:, place] == high)).all():
+                names = [f"{name} is {value:.15g}" for value in (low, high)]
+                yield _Split(names, (values[:, place] == high).astype(np.intp))
+        elif place not in seen:
+            seen.add(place)
+            yield _Split(
+                [f"{name} is {quoted(own)}" for own in levels or ()], values[:, place].astype(np.intp)
+            )
+
+
+def _answers(coding: Coding, values: IntArray) -> list[str]:
+    """Return analysed values as the data has them, in its order."""
+    answers = sorted(coding.decode(values).tolist())
+    if coding.bands:
+        return [quoted(coding.shown(answer)) for answer in answers]
+    return [quoted(coding.levels[answer]) if coding.levels else str(answer) for answer in answers]
+
+
+def _cases(cases: Sequence[str]) -> str:
+    more = f"; and {len(cases) - _MOST_CASES:,} more" if len(cases) > _MOST_CASES else ""
+    return "; ".join(cases[:_MOST_CASES]) + more

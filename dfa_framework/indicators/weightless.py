@@ -10,15 +10,14 @@ from ..errors import Notice
 from ..spec.data import DataSpec, match_columns
 from ..tables.cells import some_cells
 from ..tables.table import Column, Table
-from .blanks import zeroed
+from .choosing.blanks import zeroed
+from .choosing.design_columns import design_column
 from .coded import Coding, Indicators, Weightless
+from .coding.answers import possible_answers, possible_measurements
+from .coding.variables import possible_values
 from .design import Design
-from .design_columns import design_column
-from .design_variables import possible_values
-from .measurements import possible_measurements
 from .new_data import named_columns
-from .notices import named_rows
-from .recoding import possible_answers
+from .notices.cells import named_rows
 from .rows import Rows
 from .rules import Rules, absent_cells, column_rules
 

@@ -9,7 +9,7 @@ from ..arrays import Array, FloatArray
 from ..contracts.family import ContinuousFamily, Family
 from ..errors import Notice, listing
 from ..fitting.fitted import Fitted
-from ..indicators.band_cells import recorded_counts
+from ..indicators.bands import recorded_counts
 from ..model.defaults import LINKED, MARGIN_REMEDIES, POSITIVE_FAMILIES, SCALE_FAMILY, SIGNED_FAMILY
 from ..model.lattice import Lattice
 from ..model.marginal_estimates import estimates_from

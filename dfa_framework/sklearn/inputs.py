@@ -10,8 +10,8 @@ from sklearn.utils import check_array
 
 from ..arrays import Array, FloatArray
 from ..errors import DataError, listing
+from ..indicators.choosing.roles import CONTINUOUS, WEIGHTS
 from ..indicators.prepare import examine
-from ..indicators.roles import CONTINUOUS, WEIGHTS
 from ..spec.model import Spec
 from ..tables.memory import as_frame, unmasked
 from ..tables.table import quoted

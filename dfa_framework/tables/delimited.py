@@ -15,10 +15,9 @@ from .bulk import read_bulk
 from .cells import settle_decimals
 from .code_pages import garbled_notices
 from .decoding import ASSUMED, as_utf8
-from .dialect import NAMES, find_delimiter
+from .dialect import NAMES, find_delimiter, quote_message, swallowed_rows
 from .grid import grid_table
 from .header import SAMPLE, find_layout
-from .quotes import quote_message, swallowed_rows
 from .table import Places, Row, Table, check_size, note
 
 #: Text of more bytes than this goes to pandas' parser, where it is regular enough.

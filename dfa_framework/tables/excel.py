@@ -1,21 +1,33 @@
-"""Reading the table on a sheet of an Excel workbook."""
+"""Reading the table on a sheet of an Excel workbook, new or old."""
 
+import io
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
-from ..errors import DataError
+from ..errors import DataError, require
 from ..spec.data import DataSource
 from .cells import settle_decimals
+from .compression import check_expansion
 from .grid import grid_table
 from .header import SAMPLE
-from .merged_header import sheet_layout
+from .merged_header import Merge, sheet_layout
 from .sheets import choose_part
 from .table import Places, Row, Table, note, quoted
-from .workbooks import open_workbook
 
 MOST_SHEET_CELLS = 20_000_000  # That a sheet may span: each cell is a Python object.
 _MOST_ROWS = 1_048_576  # Excel's own limit.
+LARGEST_WORKBOOK = 250_000_000  # Bytes, unpacked. Each cell becomes a Python object.
+_PROLOG = 65_536  # Bytes of an XML part that are searched for a DOCTYPE, which precedes the content.
+_XML_PARTS = (".xml", ".rels")
+#: Strict Open XML is the usual format under other namespaces, which openpyxl does not know.
+_STRICT, _USUAL = rb"http://purl\.oclc\.org/ooxml/(\w+)/", rb"http://schemas.openxmlformats.org/\1/2006/"
+#: One UTF-16 unit that XML cannot hold, such as a carriage return; or an underscore that would read as this.
+_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
+_MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 
 
 def read_workbook(raw: bytes, source: str, options: DataSource, answers: frozenset[str]) -> Table:
@@ -56,3 +68,124 @@ def _rows(sheet: Iterable[Sequence[Any]], source: str) -> Iterator[Row]:
             yield from (Row(empty, [None]) for empty in range(last + 1, line) if last)
             yield Row(line, cells)
             last = line
+
+
+class Sheet(NamedTuple):
+    """A sheet, whose rows and merged cells are read when they are asked for."""
+
+    rows: Callable[[], Iterable[Sequence[Any]]]
+    merges: Callable[[], list[Merge]]
+    hidden: bool
+
+
+def open_workbook(raw: bytes, source: str) -> dict[str, Sheet]:
+    """Return a workbook's sheets by name."""
+    return _xlsx(_plain_archive(raw, source)) if raw.startswith(b"PK") else _xls(raw)
+
+
+def _plain_archive(raw: bytes, source: str) -> bytes:
+    """Check an .xlsx file, and return it in a form that openpyxl reads rightly."""
+    plain = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive, zipfile.ZipFile(plain, "w") as copy:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise DataError(
+                f"{source} is a zip archive, or a document that is not an Excel .xlsx workbook. "
+                "Unpack the archive, or save the table as .xlsx or CSV."
+            )
+        # zipfile stops at the size that an entry declares, so the declared sizes can be trusted.
+        size = sum(entry.file_size for entry in archive.infolist())
+        check_expansion(size, len(raw), source, LARGEST_WORKBOOK)
+        for name in archive.namelist():
+            part = archive.read(name)
+            if name.endswith(_XML_PARTS):
+                # Without its zero bytes, UTF-16 reads like ASCII.
+                if b"<!DOCTYPE" in part[:_PROLOG].replace(b"\0", b""):
+                    raise DataError(
+                        f"{source} defines XML entities, which can expand past any limit and which Excel "
+                        "never writes. Save the workbook again from Excel."
+                    )
+                # openpyxl decodes this one escape, in capitals only. What it protects would be decoded again.
+                part = re.sub(_STRICT, _USUAL, part).replace(b"_x005F_", b"_x005f_")
+            copy.writestr(name, part)
+    return plain.getvalue()
+
+
+def _xlsx(raw: bytes) -> dict[str, Sheet]:
+    openpyxl = require("openpyxl", "excel", "Reading an Excel workbook")
+
+    def opened(results: bool) -> Any:
+        return openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=results, keep_links=False)
+
+    def values(sheet: Any) -> Iterator[Sequence[Any]]:
+        computed: Iterator[Any] | None = None
+        # The size that a sheet declares is often wrong.
+        sheet.reset_dimensions()
+        for place, cells in enumerate(sheet.iter_rows(values_only=True)):
+            if computed is None and any(map(_is_formula, filter(None, cells))):
+                results = opened(True)[sheet.title]
+                results.reset_dimensions()
+                computed = itertools.islice(results.iter_rows(), place, None)
+            if computed is not None:
+                cells = list(map(_result, cells, next(computed)))
+            yield [_unescaped(cell) if isinstance(cell, str) else cell for cell in cells]
+
+    def merges(sheet: Any) -> list[Merge]:
+        # openpyxl tells of merged cells only if it holds the whole workbook in memory.
+        with sheet._get_source() as part:
+            spans = [openpyxl.utils.range_boundaries(span.decode()) for span in _MERGE.findall(part.read())]
+        return [Merge(range(top, bottom + 1), range(left - 1, right)) for left, top, right, bottom in spans]
+
+    return {
+        _unescaped(sheet.title): Sheet(
+            partial(values, sheet), partial(merges, sheet), sheet.sheet_state != "visible"
+        )
+        for sheet in opened(False).worksheets
+    }
+
+
+def _unescaped(text: str) -> str:
+    if "_x" not in text:
+        return text
+    units = _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), text).replace("\0", "")
+    # An emoji takes two units.
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+def _is_formula(value: Any) -> bool:
+    return value.startswith("=") if isinstance(value, str) else type(value).__name__.endswith("Formula")
+
+
+def _result(written: Any, computed: Any) -> Any:
+    """Return a cell's value. A formula that was never computed stays as text: it is not a missing answer."""
+    if computed.value is None and computed.data_type == "n" and _is_formula(written):
+        return written if isinstance(written, str) else "=..."
+    return computed.value
+
+
+def _xls(raw: bytes) -> dict[str, Sheet]:
+    xlrd = require("xlrd", "excel", "Reading an Excel 97-2003 workbook")
+    opened = partial(xlrd.open_workbook, file_contents=raw, logfile=io.StringIO(), ragged_rows=True)
+    book = opened()
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return None if cell.value == "" else cell.value
+
+    def values(sheet: Any) -> Iterator[Sequence[Any]]:
+        return (list(map(value, cells)) for cells in sheet.get_rows())
+
+    def merges(name: str) -> list[Merge]:
+        try:
+            spans = opened(formatting_info=True, on_demand=True).sheet_by_name(name).merged_cells
+        except Exception:
+            # They come with the formatting, which some programs write wrongly beside sound values.
+            return []
+        return [Merge(range(top + 1, bottom + 1), range(left, right)) for top, bottom, left, right in spans]
+
+    return {
+        sheet.name: Sheet(partial(values, sheet), partial(merges, sheet.name), bool(sheet.visibility))
+        for sheet in book.sheets()
+    }

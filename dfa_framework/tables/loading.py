@@ -21,7 +21,7 @@ from .excel import read_workbook
 from .footer import without_footer
 from .memory import memory_table
 from .parquet import read_parquet
-from .r_tables import read_r
+from .r_data import read_r
 from .statistical import read_spss, read_stata
 from .table import Table, note
 from .transposing import transposed

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import dfa_framework as dfa
+from dfa_framework.indicators.guessing.raw_file import infer_data_fields
 from dfa_framework.indicators.prepare import examine
-from dfa_framework.indicators.raw_file import infer_data_fields
 
 
 def assumed(data, needed=(), **fields):

@@ -11,13 +11,13 @@ import xarray as xr
 import dfa_framework as dfa
 from dfa_framework.analysis.fitting import read_for
 from dfa_framework.cli.flags import fields
+from dfa_framework.indicators.choosing.design_columns import design_column
+from dfa_framework.indicators.coding.variables import covariate_variable
 from dfa_framework.indicators.design import Variable
-from dfa_framework.indicators.design_checks import check_within_groups, design_notices
-from dfa_framework.indicators.design_columns import design_column
-from dfa_framework.indicators.design_variables import covariate_variable
 from dfa_framework.indicators.frame import design_frame, to_frame
+from dfa_framework.indicators.guessing.raw_file import infer_data_fields
 from dfa_framework.indicators.prepare import examine, prepare, prepare_as, read_design
-from dfa_framework.indicators.raw_file import infer_data_fields
+from dfa_framework.indicators.usable import check_within_groups, design_notices
 from dfa_framework.spec.data import DataSpec
 from dfa_framework.spec.files import write_spec_file
 from dfa_framework.spec.loading import load_spec

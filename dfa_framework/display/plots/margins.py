@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ...arrays import FloatArray, IntArray
-from ...indicators.band_cells import recorded_counts
+from ...indicators.bands import recorded_counts
 from ...indicators.coded import Coding
 from ...results.misfit import misplaced
 from ...results.stored import codings_of

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import xarray as xr
 
 from ...errors import listing
-from ...indicators.band_columns import described
+from ...indicators.notices.bands import described
 from ...results.stored import codings_of, spec_of
 from ...results.wording import CUMULATIVE_LOGIT, ModelWording, options_of, stored_wording
 from ..design import design_words, reliability_caveat

@@ -14,7 +14,7 @@ from ...results.next_steps import ADVICE, next_steps
 from ...results.notices import notices_of
 from ...results.stored import codings_of, source_of
 from ...results.wording import stored_wording
-from ...spec.writing import yaml_text
+from ...spec.files import yaml_text
 from ..design import dependence, design_words, exposure_name, origin, reference_group
 from ..escaping import printable
 from ..forest import Forest

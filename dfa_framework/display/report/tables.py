@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
-from ...indicators.band_columns import described
 from ...indicators.coded import Coding
+from ...indicators.notices.bands import described
 from ...results.misfit import misplaced
 from ...results.stored import codings_of
 from ..forest import Forest

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray
-from ..errors import Notice, Redactable, listing, nearest
-from ..spec.data import DataSpec
-from ..tables.table import MOST_NAMED, Places, note, quoted
-from .design import Design
-from .design_columns import DesignColumn, DesignColumns
-from .design_variables import is_labelled
-from .notices import named_rows
-from .rules import spec_lines
+from ...arrays import BoolArray, FloatArray
+from ...errors import Notice, Redactable, listing, nearest
+from ...spec.data import DataSpec
+from ...tables.table import MOST_NAMED, Places, note, quoted
+from ..choosing.design_columns import DesignColumn, DesignColumns
+from ..coding.variables import is_labelled
+from ..design import Design
+from ..rules import spec_lines
+from .cells import named_rows
 from .suspect_values import far_codes
 
 #: Whole numbers that take from 3 to this many values may well be codes for categories.

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import BoolArray
-from ..limits import LARGEST_COUNT
-from ..spec.data import fold
-from ..tables.choices import CHOICES, holds_lists
-from ..tables.table import TIMESTAMP, Column
-from .bookkeeping import metadata_columns
-from .rules import LONGEST_ANSWER, Rules, levels_for
+from ...arrays import BoolArray
+from ...limits import LARGEST_COUNT
+from ...spec.data import fold
+from ...tables.choices import CHOICES, holds_lists
+from ...tables.table import TIMESTAMP, Column
+from ..rules import LONGEST_ANSWER, Rules, levels_for
+from .survey_metadata import metadata_columns
 
 INDICATOR, WEIGHTS, ANSWERS = "indicator", "weights", "text answers"
 ID, METADATA, TEXT, CONTINUOUS = "ID", "export metadata", "free text", "continuous"

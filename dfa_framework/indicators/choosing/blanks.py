@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import BoolArray
-from ..errors import Notice
-from ..spec.data import DataSpec
-from ..tables.table import Column, Table
-from .coded import Coding
-from .notices import named_rows
+from ...arrays import BoolArray
+from ...errors import Notice
+from ...spec.data import DataSpec
+from ...tables.table import Column, Table
+from ..coded import Coding
+from ..notices.cells import named_rows
+from ..rules import absent_cells, levels_for
 from .rating_scales import Answers
 from .roles import has_id_name
-from .rules import absent_cells, levels_for
 from .selection import Candidate
 
 #: Counts that start at 1 are suspect if this share of their cells is empty, and at least so many are.

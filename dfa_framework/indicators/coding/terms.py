@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray, in_runs
-from ..errors import DataError, listing
-from ..tables.table import quoted
-from .design import Term, Variable
-from .design_columns import MOST_TERMS, Product
+from ...arrays import BoolArray, FloatArray, in_runs
+from ...errors import DataError, listing
+from ...tables.table import quoted
+from ..choosing.design_columns import MOST_TERMS, Product
+from ..design import Term, Variable
 
 #: Terms are worked out for this many rows at a time, so that many levels need little memory.
 _BLOCK_ROWS = 20_000

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import BoolArray
-from ..spec.data import fold
-from ..tables.table import Column
-from .rules import shortest_patterns, spec_lines
+from ...arrays import BoolArray
+from ...spec.data import fold
+from ...tables.table import Column
+from ..rules import shortest_patterns, spec_lines
 
 _ORDER_SAMPLE = 20_000  # Rows that are sorted to find which answer comes first. Rarer answers come last.
 #: Usual wordings, from low to high; alternatives share a step. They order a suggestion, never the data.

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ..spec.data import DataSpec
-from ..spec.files import spec_text
-from .coded import MOST_INFERRED_LEVELS
-from .prepare import Reading
-from .roles import CONTINUOUS
-from .rules import shortest_patterns
-from .selection import Candidate, batteries_without_levels
-from .suspect_values import suspect_codes, with_codes
-from .text_answers import Battery
+from ...spec.data import DataSpec
+from ...spec.files import spec_text
+from ..choosing.roles import CONTINUOUS
+from ..choosing.selection import Candidate, batteries_without_levels
+from ..choosing.text_answers import Battery
+from ..coded import MOST_INFERRED_LEVELS
+from ..notices.suspect_values import suspect_codes, with_codes
+from ..prepare import Reading
+from ..rules import shortest_patterns
 
 
 def starter_spec(reading: Reading, path: str | None) -> str:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray
-from ..errors import DataError, Notice
-from ..tables.table import LARGEST_EXACT, Column, Table, note, quoted
-from .recoding import check_numbers, refuse_cells
+from ...arrays import BoolArray, FloatArray
+from ...errors import DataError, Notice
+from ...tables.table import LARGEST_EXACT, Column, Table, note, quoted
+from .answers import check_numbers, refuse_cells
 
 
 def read_weights(table: Table, column: Column | None) -> tuple[FloatArray, list[Notice]]:

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, BoolArray, FloatArray
-from ..errors import DataError, Notice, Redactable, SpecError, listing
-from ..limits import MOST_INDICATORS
-from ..spec.data import DataSpec, match_columns, tidy
-from ..tables.choices import CHOICES
-from ..tables.table import COORDINATE, MOST_NAMED, Column, Table, quoted
-from .band_answers import Found
+from ...arrays import Array, BoolArray, FloatArray
+from ...errors import DataError, Notice, Redactable, SpecError, listing
+from ...limits import MOST_INDICATORS
+from ...spec.data import DataSpec, match_columns, tidy
+from ...tables.choices import CHOICES
+from ...tables.table import COORDINATE, MOST_NAMED, Column, Table, quoted
+from ..bands import ColumnBands
+from ..rules import Rules, absent_cells, column_rules, matching
 from .design_columns import DesignColumns
 from .roles import ANSWERS, CONTINUOUS, INDICATOR, WEIGHTS, find_roles
-from .rules import Rules, absent_cells, column_rules, matching
 from .text_answers import Battery, batteries
 
 _FOR_MEASUREMENTS = (
@@ -42,8 +42,8 @@ class Candidate:
     #: Whether it is a measurement, if it is chosen.
     continuous: bool = False
     #: The bands of counts that it is analysed as, or those that it holds and is not analysed as.
-    bands: Found | None = None
-    unread_bands: Found | None = None
+    bands: ColumnBands | None = None
+    unread_bands: ColumnBands | None = None
     #: Whether it is analysed only because its bands look like those of counts, and may describe the rows.
     unasked: bool = False
     #: Whether its empty cells were filled with 0.

@@ -2,23 +2,22 @@
 
 from collections.abc import Sequence
 
-from ..errors import DataError, Notice, Redactable, SpecError, listing
-from ..spec.bands import Band
-from ..spec.data import DataSpec, RowTotal
-from ..tables.table import MOST_NAMED, note, quoted
-from .band_answers import Found, written_answers
-from .band_cells import completed, lowest_counts, recorded_counts
-from .band_doubts import two_zeros
-from .coded import Coding
-from .recoding import scaled_coding
-from .rules import spec_lines
-from .selection import Candidate
+from ...errors import DataError, Notice, Redactable, SpecError, listing
+from ...spec.bands import Band
+from ...spec.data import DataSpec, RowTotal
+from ...tables.table import MOST_NAMED, note, quoted
+from ..bands import ColumnBands, completed, lowest_counts, recorded_counts, two_zeros
+from ..choosing.band_answers import written_answers
+from ..choosing.selection import Candidate
+from ..coded import Coding
+from ..coding.answers import scaled_coding
+from ..rules import spec_lines
 
 #: A note lists up to so many answers of a column.
 _MOST_LISTED = 12
 
 
-def band_coding(c: Candidate, found: Found, spec: DataSpec, as_categories: bool) -> Coding:
+def band_coding(c: Candidate, found: ColumnBands, spec: DataSpec, as_categories: bool) -> Coding:
     """Return a banded column's coding. A family that gives each value a free probability takes it ``as_categories``."""
     column, name = c.column, quoted(c.column.name)
     if found.fault:

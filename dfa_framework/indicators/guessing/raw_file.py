@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import FloatArray
-from ..errors import Notice, listing
-from ..spec.data import match_columns
-from ..tables.table import quoted
+from ...arrays import FloatArray
+from ...errors import Notice, listing
+from ...spec.data import match_columns
+from ...tables.table import quoted
+from ..choosing.blanks import blank_notices
+from ..choosing.rating_scales import Answers, Scale, infer_scales, own_scale, scale_field, scale_notice
+from ..choosing.roles import CONTINUOUS
+from ..choosing.selection import Candidate
+from ..notices.suspect_values import suspect_codes, with_codes
+from ..prepare import Reading
+from ..rules import levels_for, shortest_patterns
 from . import background
-from .blanks import blank_notices
-from .prepare import Reading
-from .rating_scales import Answers, Scale, infer_scales, own_scale, scale_field, scale_notice
-from .roles import CONTINUOUS
-from .rules import levels_for, shortest_patterns
-from .selection import Candidate
-from .suspect_values import suspect_codes, with_codes
 
 #: A column is one of a scale's items if this share of its answers is on the scale, and it uses this share of
 #: the scale's values. Its other answers are then slips, or codes for no answer.

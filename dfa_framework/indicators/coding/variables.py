@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray, IntArray
-from ..errors import DataError, listing, nearest
-from ..spec.data import fold, tidy
-from ..tables.cells import MANY_CELLS, number
-from ..tables.table import Column, Places, quoted
-from .design import Variable
-from .design_columns import MOST_TERMS, DesignColumn
-from .recoding import as_code, check_numbers, refuse_cells
-from .roles import MOST_ANSWERS, holds_times
-from .rules import places_among, spec_lines
+from ...arrays import BoolArray, FloatArray, IntArray
+from ...errors import DataError, listing, nearest
+from ...spec.data import fold, tidy
+from ...tables.cells import MANY_CELLS, number
+from ...tables.table import Column, Places, quoted
+from ..choosing.design_columns import MOST_TERMS, DesignColumn
+from ..choosing.roles import MOST_ANSWERS, holds_times
+from ..design import Variable
+from ..rules import places_among, spec_lines
+from .answers import as_code, check_numbers, refuse_cells
 
 #: Every group may have parameters of its own, which are fitted together.
 MOST_GROUPS = 50

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .rating_scales import Answers, own_scale
+from ..choosing.rating_scales import Answers, own_scale
 
 _NAME = re.compile(
     r"(?i)((birth|respondent|participant|subject|household|annual|sampling|water|site)[ _.-]?)?"

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..arrays import FloatArray
-from ..errors import Notice, listing
-from ..spec.data import Code, DataSpec
-from ..tables.table import quoted
-from .coded import Coding
-from .rules import spec_lines
-from .selection import Candidate
+from ...arrays import FloatArray
+from ...errors import Notice, listing
+from ...spec.data import Code, DataSpec
+from ...tables.table import quoted
+from ..choosing.selection import Candidate
+from ..coded import Coding
+from ..rules import spec_lines
 
 #: What codebooks use for no answer: a repeated digit, or up to 4 below a power of ten, as in 96 to 99.
 _CODES = [66, 77, 88, 666, 777, 888, 7777, 8888, 77777, 88888, 777777, 888888]

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..arrays import BoolArray
-from ..errors import DataError, Notice, Redactable, SpecError, listing
-from ..tables.cells import DASHES
-from ..tables.table import MOST_NAMED, Places, note, quoted
-from .coded import Coding
-from .recoding import CodedColumn
+from ...arrays import BoolArray
+from ...errors import DataError, Notice, Redactable, SpecError, listing
+from ...tables.cells import DASHES
+from ...tables.table import MOST_NAMED, Places, note, quoted
+from ..coded import Coding
+from ..coding.answers import CodedColumn
 
 _MOST_LOGICAL_CELLS = 20  # Ways to spell true, false and no answer. A column with more is not searched.
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import BoolArray
-from ..errors import SpecError, listing
-from ..spec.data import Code, DataSpec, RowTotal, match_columns, tidy
-from ..tables.cells import number
-from ..tables.table import Column, quoted
-from .design import Design, Term
+from ...arrays import BoolArray
+from ...errors import SpecError, listing
+from ...spec.data import Code, DataSpec, RowTotal, match_columns, tidy
+from ...tables.cells import number
+from ...tables.table import Column, quoted
+from ..design import Design, Term
+from ..rules import Rules, absent_cells, column_rules, matching, without_missing
 from .roles import COVARIATE, EXPOSURE, FACTOR_COVARIATE, GROUP, has_id_name
-from .rules import Rules, absent_cells, column_rules, matching, without_missing
 
 #: The name of the variable that holds each row's total. It comes after those that are columns of the data.
 ROW_TOTAL = "row_total"

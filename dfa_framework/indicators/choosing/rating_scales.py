@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import FloatArray
-from ..errors import Notice, listing
-from .coded import MOST_INFERRED_LEVELS, Indicators
-from .rules import shortest_patterns
+from ...arrays import FloatArray
+from ...errors import Notice, listing
+from ..coded import MOST_INFERRED_LEVELS, Indicators
+from ..rules import shortest_patterns
 
 #: The lowest and the highest answer, in the data's own coding.
 Scale = tuple[int, int]

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray
-from ..errors import DataError, Notice, listing
-from ..tables.table import Places, quoted
-from .design import Design, Term, Variable
-from .design_columns import ROW_TOTAL, DesignColumns
-from .design_notes import (
+from ...arrays import BoolArray, FloatArray
+from ...errors import DataError, Notice, listing
+from ...tables.table import Places, quoted
+from ..choosing.design_columns import ROW_TOTAL, DesignColumns
+from ..design import Design, Term, Variable
+from ..notices.design import (
     lacking_columns,
     misspelling_notices,
     rare_levels,
@@ -18,9 +18,9 @@ from .design_notes import (
     row_total_notices,
     unusable_notices,
 )
-from .design_terms import standardised, terms_of
-from .design_variables import covariate_variable, exposure_values, group_variable, variable_values
-from .rows import Rows
+from ..rows import Rows
+from .terms import standardised, terms_of
+from .variables import covariate_variable, exposure_values, group_variable, variable_values
 
 #: Fewer individuals than the first cannot give a group a mean and a variance. Under the second, the usual rule
 #: of thumb, standard errors and tests that rest on large samples are not to be trusted.

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import Notice
-from ..spec.data import fold
-from ..tables.surveys import COMMON_METADATA, column_key
-from ..tables.table import Column, Table
-from .notices import named_rows
+from ...errors import Notice
+from ...spec.data import fold
+from ...tables.surveys import COMMON_METADATA, column_key
+from ...tables.table import Column, Table
+from ..notices.cells import named_rows
 
 _FEWEST_COMMON = 3  # One or two of the common names may be questions, such as "Status" and "Progress".
 

@@ -22,23 +22,20 @@ from ..spec.plugin_fields import resolve
 from . import (
     criterion_rules,
     declaration_rules,
-    density_rules,
     linked_rules,
-    loadings_rules,
+    measure_rules,
     observation_rules,
-    pmf_rules,
     rotation_rules,
     search_rules,
-    shortcut_rules,
-    sum_rules,
     verdict_rules,
 )
-from .default_rules import DefaultsCase, defaults
 from .density import Density
-from .distribution import distributions
-from .fit_rules import fits
+from .distribution import Distribution
+from .fit_rules import DefaultsCase, defaults, fits
 from .observation_rules import Recording
 from .rules import enforce, enforce_on_examples, strategies
+from .transition import Transition
+from .trial_fits import trial_fits
 
 P = TypeVar("P", bound=Plugin)
 #: The top that is given to a family that takes one from its column.
@@ -117,13 +114,10 @@ def check_search(search: Search | type[Search], *, examples: int = 50) -> None:
         With the name of the rule, and a small case that breaks it.
     """
     for instance in _instances(search, Search, examples):  # type: ignore[type-abstract]
-        enforce(repr(instance), declaration_rules.RULES, instance)
         if isinstance(instance, RotationSearch):
-            enforce_on_examples(
-                repr(instance), rotation_rules.RULES, rotation_rules.cases(instance), examples
-            )
+            enforce_on_examples(instance, rotation_rules.RULES, rotation_rules.cases(instance), examples)
         else:
-            enforce_on_examples(repr(instance), search_rules.RULES, search_rules.cases(instance), examples)
+            enforce_on_examples(instance, search_rules.RULES, search_rules.cases(instance), examples)
 
 
 def check_loadings(
@@ -151,7 +145,6 @@ def check_loadings(
             f"check_loadings: `factors` is a list of two different names or more, not {factors!r}."
         )
     for instance in _instances(loadings, AnyLoadings, examples):  # type: ignore[type-abstract]
-        enforce(repr(instance), declaration_rules.RULES, instance)
         if isinstance(instance, LinkedLoadings):
             _check_linked(instance, factors)
         elif isinstance(instance, Loadings):
@@ -174,8 +167,7 @@ def check_criterion(criterion: Criterion | type[Criterion], *, examples: int = 5
         With the name of the rule, and a small case that breaks it.
     """
     for instance in _instances(criterion, Criterion, examples):  # type: ignore[type-abstract]
-        enforce(repr(instance), declaration_rules.RULES, instance)
-        enforce_on_examples(repr(instance), criterion_rules.RULES, criterion_rules.cases(instance), examples)
+        enforce_on_examples(instance, criterion_rules.RULES, criterion_rules.cases(instance), examples)
 
 
 def check_check(
@@ -202,19 +194,17 @@ def check_check(
     BrokenRule
         With the name of the rule, and the fit that breaks it.
     """
-    from .trial_fits import trial_fits
-
     instances = list(_instances(check, Check, examples))  # type: ignore[type-abstract]
     trials = trial_fits(data, spec)
     for instance in instances:
-        enforce(repr(instance), declaration_rules.RULES, instance)
         cases = verdict_rules.AllCases(verdict_rules.CheckCase(instance, trial, examples) for trial in trials)
         for case in cases:
-            enforce(repr(instance), verdict_rules.RULES, case)
-        enforce(repr(instance), (verdict_rules.takes_a_fit,), cases)
+            enforce(instance, verdict_rules.RULES, case)
+        enforce(instance, (verdict_rules.takes_a_fit,), cases)
 
 
 def _instances(plugin: P | type[P], base: type[P], examples: int) -> Iterator[P]:
+    """Yield each instance to check, once it has passed the rules for what any plugin declares."""
     strategies()
     if examples < 1:
         raise PluginError(f"check_{base.kind}: `examples` must be at least 1, not {examples}.")
@@ -229,61 +219,67 @@ def _instances(plugin: P | type[P], base: type[P], examples: int) -> Iterator[P]
         ) from None
     if not instances:
         raise PluginError(f"The examples() of {plugin.name} are empty, so there is nothing to check.")
-    yield from instances
+    for instance in instances:
+        declared = instance.with_top(_TOP) if isinstance(instance, Family) else instance
+        enforce(declared, declaration_rules.RULES, declared)
+        yield instance
+
+
+def _few(examples: int) -> int:
+    return max(1, examples // _CASES_PER_FIT)
 
 
 def _check_pmf(family: Family, modifier: ComponentModifier | None, examples: int) -> None:
-    plugin, few = modifier or family, max(1, examples // _CASES_PER_FIT)
-    enforce(repr(plugin), declaration_rules.RULES, plugin)
-    cases = distributions(family, modifier)
-    tried = enforce_on_examples(repr(plugin), pmf_rules.RULES, cases, examples)
+    plugin, few = modifier or family, _few(examples)
+    cases = Distribution(family, modifier).cases(family.support())
+    tried = enforce_on_examples(plugin, measure_rules.PMF_RULES, cases, examples)
     # The lightest of the tails that were cut off tell most when they are followed further.
     lightest = sorted(
         (case for case in tried if case.is_cut_off), key=lambda case: (case.unseen, -case.pmf.sum())
     )
     further = [case.further() for case in lightest[:few]]
     for case in further:
-        enforce(repr(plugin), (sum_rules.sums_to_one,), case)
+        enforce(plugin, (measure_rules.sums_to_one,), case)
     # Only now, or a right shortcut would be blamed for a wrong mass that its case could not show.
-    enforce_on_examples(repr(plugin), shortcut_rules.RULES, cases, examples)
+    enforce_on_examples(plugin, (measure_rules.log_sf, *measure_rules.SHORTCUT_RULES), cases, examples)
     for case in further:
-        enforce(repr(plugin), (sum_rules.moments,), case)
-    enforce_on_examples(repr(plugin), (fits,), cases, few)
-    if all(map(sum_rules.is_undecided, [*tried, *further])):
-        message = f'{plugin!r}: no case could decide the rule "sums_to_one". {sum_rules.cut_off(further[0])}.'
+        enforce(plugin, (measure_rules.moments,), case)
+    enforce_on_examples(plugin, (fits,), cases, few)
+    if all(case.is_undecided for case in [*tried, *further]):
+        message = f'{plugin!r}: no case could decide the rule "sums_to_one". {further[0].cut_off}.'
         warnings.warn(DFAWarning(message, "undecided"), stacklevel=3)
 
 
 def _check_density(family: ContinuousFamily, examples: int) -> None:
-    enforce(repr(family), declaration_rules.RULES, family)
-    cases = distributions(family, None, Density)
-    enforce_on_examples(repr(family), density_rules.RULES, cases, examples)
-    enforce_on_examples(repr(family), (density_rules.fits,), cases, max(1, examples // _CASES_PER_FIT))
+    cases = Density(family).cases()
+    enforce_on_examples(
+        family, (*measure_rules.DENSITY_RULES, *measure_rules.SHORTCUT_RULES), cases, examples
+    )
+    enforce_on_examples(family, (fits,), cases, _few(examples))
 
 
 def _check_additive(loadings: Loadings, examples: int) -> None:
-    cases = loadings_rules.cases(loadings)
-    enforce_on_examples(repr(loadings), loadings_rules.RULES, cases, examples)
+    cases = Transition(loadings).cases()
+    enforce_on_examples(loadings, measure_rules.TRANSITION_RULES, cases, examples)
     for on_scale in (False, True):
-        enforce(repr(loadings), (defaults,), DefaultsCase(loadings, {"F": ["y1", "y2", "y3"]}, on_scale))
-    enforce_on_examples(repr(loadings), (loadings_rules.fits,), cases, max(1, examples // _CASES_PER_FIT))
+        enforce(loadings, (defaults,), DefaultsCase(loadings, {"F": ["y1", "y2", "y3"]}, on_scale))
+    enforce_on_examples(loadings, (fits,), cases, _few(examples))
 
 
 def _check_linked(loadings: LinkedLoadings, factors: Sequence[str] | None) -> None:
-    enforce(repr(loadings), (linked_rules.named_pairs,), loadings)
+    enforce(loadings, (linked_rules.named_pairs,), loadings)
     for pair in linked_rules.pairs(loadings, factors):
-        enforce(repr(loadings), linked_rules.RULES, pair)
+        enforce(loadings, linked_rules.RULES, pair)
     whole = linked_rules.whole(loadings, factors)
     for on_scale in (False, True):
-        enforce(repr(loadings), (defaults,), DefaultsCase(loadings, whole.structure, on_scale))
-    enforce(repr(loadings), (linked_rules.fits,), whole)
+        enforce(loadings, (defaults,), DefaultsCase(loadings, whole.structure, on_scale))
+    enforce(loadings, (fits,), whole)
 
 
 def _check_record(modifier: ObservationModifier, examples: int) -> None:
-    enforce(repr(modifier), declaration_rules.RULES, modifier)
     # An option that is given by column takes effect only on a column of that name.
     names = ["y1", *(str(key) for _, option in modifier if isinstance(option, dict) for key in option)]
     columns = [Recording(modifier, Column(name, top)) for name in names for top in _COLUMN_TOPS]
     if not (taken := [case for case in columns if not case.refused]):
         raise PluginError(f"{modifier!r} refuses every column that was tried, so there is nothing to check.")
-    enforce_on_examples(repr(modifier), observation_rules.RULES, strategies().sampled_from(taken), examples)
+    enforce_on_examples(modifier, observation_rules.RULES, strategies().sampled_from(taken), examples)

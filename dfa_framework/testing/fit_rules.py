@@ -1,40 +1,44 @@
-"""The rule that a plugin works in a whole fit."""
+"""The rules that a plugin works in a whole model."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import IntArray
-from ..contracts.modifiers import Column, ObservationModifier
-from ..errors import DFAWarning
+from ..analysis.fitting import fit, read_for
+from ..arrays import Array
+from ..contracts.loadings import AnyLoadings
+from ..errors import DFAWarning, nearest
+from ..fitting.choosing import analyse
+from ..fitting.parallel import Workers
+from ..inference.rivals import model_for
 from ..spec.loading import load_spec
 from ..spec.model import Spec
-from .distribution import Distribution
 
 #: Enough rows to determine the parameters, and few enough to fit at once.
 ROWS = 300
-#: How far short of the maximum an optimiser may stop, in log-likelihood.
-SHORTFALL = 0.01
-#: Totals are censored at this, or at so many times the mode, so that a heavy tail's draws cost no long sums.
-_LEAST_CEILING, _MODES = 100, 4
-#: A result's moments follow a tail into the millions, so one is built only if the pmf ends within this many values.
-_SHORT_TAIL = 256
 #: The spec fields that keep the defaults of loadings from changing the model of a trial fit.
 NOTHING_IMPLIED: dict[str, Any] = {"modifiers": [], "indicators": {}, "fixed": {}, "equal": []}
+#: How far short of the maximum an optimiser may stop, in log-likelihood.
+_SHORTFALL = 0.01
+#: Where defaults are tried, the columns run from 0 to this. Nothing is fitted, so a few rows do.
+_TOP, _FEW_ROWS = 4, 50
 
 
-class _Bounded(ObservationModifier):
-    """Censoring, which also replaces any bound that a family implies."""
+class TrialData(NamedTuple):
+    """Rows that were drawn from a model, the fields of its spec, and their log-likelihood at the true parameters."""
 
-    name = "bounded"
+    rows: Array
+    fields: dict[str, Any]
+    log_likelihood: float
+    #: Whether a whole result is built, and not only the maximum found.
+    with_result: bool = True
 
-    ceiling: int
 
-    def record(self, totals: IntArray, column: Column) -> IntArray:
-        return np.minimum(totals, self.ceiling)
+class _Drawable(Protocol):
+    def trial(self) -> TrialData | None: ...
 
 
 @contextmanager
@@ -45,40 +49,43 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def shortfall(reached: float, true: float) -> str | None:
-    """Return a complaint if a fit's log-likelihood is below that of the parameters that gave its data."""
-    if reached > true - SHORTFALL:
+def fits(case: _Drawable) -> str | None:
+    """Columns that are drawn with it and share a factor are fitted at least as well as by the true parameters."""
+    if (trial := case.trial()) is None:
         return None
-    return f"the fit's log-likelihood is {reached:.2f}, and the true parameters give {true:.2f}"
-
-
-def fits(case: Distribution) -> str | None:
-    """A factor over two columns drawn from it is fitted at least as well as by the true parameters."""
-    # The last value stands for all beyond the table.
-    p = np.append(case.pmf, max(1 - case.pmf.sum(), 0))
-    factor, *unique = np.random.default_rng(0).choice(len(p), (3, ROWS), p=p / p.sum())
-    rows = np.column_stack(unique) + factor[:, None]
-    ceiling = min(int(rows.max()) + 1, max(_LEAST_CEILING, _MODES * int(case.pmf.argmax())), len(case.pmf))
-    rows = np.minimum(rows, ceiling)
-    # Such rows say nothing of the parameters: a constant column, or mostly a tail that has no end in sight.
-    if not np.ptp(rows, axis=0).all() or (case.unseen > 1 and np.median(rows) == ceiling):
-        return None
-    modifiers = [m for m in (case.modifier, _Bounded(ceiling=ceiling)) if m is not None]
-    spec = load_spec(family=case.family, modifiers=modifiers, factors={"F": ["y1", "y2"]})
-    reached = _maximum(rows, spec, with_result=len(case.pmf) <= _SHORT_TAIL)
-    at_least, u = p[::-1].cumsum()[::-1], np.arange(ceiling)
-    own = rows[:, :, None] - u
-    given_factor = np.where(rows[:, :, None] == ceiling, at_least[own], p[own] * (own >= 0)).prod(axis=1)
-    true = np.log(given_factor @ p[u] + at_least[ceiling] * (rows == ceiling).all(axis=1)).sum()
-    return shortfall(reached, true)
-
-
-def _maximum(rows: IntArray, spec: Spec, with_result: bool) -> float:
-    from ..analysis.fitting import fit, read_for
-    from ..fitting.choosing import analyse
-    from ..fitting.parallel import Workers
-
+    spec = load_spec(**trial.fields)
     with quietly():
-        if with_result:
-            return float(fit(rows, spec)["log_likelihood"])
-        return analyse(*read_for(rows, spec), Workers()).fitted.log_likelihood()
+        if trial.with_result:
+            reached = float(fit(trial.rows, spec)["log_likelihood"])
+        else:
+            reached = analyse(*read_for(trial.rows, spec), Workers()).fitted.log_likelihood()
+    if reached > trial.log_likelihood - _SHORTFALL:
+        return None
+    return (
+        f"the fit's log-likelihood is {reached:.2f}, and the true parameters give {trial.log_likelihood:.2f}"
+    )
+
+
+class DefaultsCase(NamedTuple):
+    """Loadings, a structure that they take, and whether its columns have a scale."""
+
+    loadings: AnyLoadings
+    structure: Mapping[str, Sequence[str]]
+    on_scale: bool
+
+    def __str__(self) -> str:
+        return f"on_scale={self.on_scale}"
+
+
+def defaults(case: DefaultsCase) -> str | None:
+    """defaults returns fields of a spec, by name, that make a model with these loadings."""
+    fields: Any = case.loadings.defaults(case.on_scale)
+    if not isinstance(fields, Mapping):
+        return f"it returns {fields!r}, which is not a dict"
+    if unknown := [str(key) for key in fields if key not in Spec.model_fields]:
+        return f'a spec has no field "{unknown[0]}".{nearest(unknown[0], Spec.model_fields)}'
+    rows = np.random.default_rng(0).integers(0, _TOP + 1, (_FEW_ROWS, sum(map(len, case.structure.values()))))
+    scale = (0, _TOP) if case.on_scale else None
+    data, spec = read_for(rows, load_spec(loadings=case.loadings, factors=case.structure, scale=scale))
+    model_for(spec, data)
+    return None

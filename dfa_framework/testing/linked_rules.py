@@ -8,7 +8,7 @@ import numpy as np
 
 from ..contracts.loadings import LinkedLoadings
 from ..model.defaults import COUNT_FAMILIES
-from .fit_rules import NOTHING_IMPLIED, ROWS, quietly, shortfall
+from .fit_rules import NOTHING_IMPLIED, ROWS, TrialData
 
 #: What a search calls its factors.
 _FOUND_NAMES = ("F1", "F2", "F3")
@@ -33,6 +33,23 @@ class LinkedCase(NamedTuple):
         return {
             name: [f"y{_COLUMNS * i + j + 1}" for j in range(_COLUMNS)] for i, name in enumerate(self.factors)
         }
+
+    def trial(self) -> TrialData:
+        """Draw Poisson columns under independent factors."""
+        rng, shape = np.random.default_rng(0), (ROWS, len(self.factors), _COLUMNS)
+        counts = rng.poisson(np.exp(_LOADING * rng.standard_normal(shape[:2]))[:, :, None], shape)
+        # The Poisson's log-probability is y eta - exp(eta) - log y!.
+        eta, prior = _LOADING * _FACTOR, -(_FACTOR**2) / 2
+        log = (
+            counts.sum(axis=2, keepdims=True) * eta
+            - _COLUMNS * np.exp(eta)
+            + prior
+            - np.logaddexp.reduce(prior)
+        )
+        log_factorial = np.append(0, np.log(np.arange(1, counts.max() + 1)).cumsum())
+        true = np.logaddexp.reduce(log, axis=2).sum() - log_factorial[counts].sum()
+        fields = {"family": COUNT_FAMILIES[0], "loadings": self.loadings, "factors": self.structure}
+        return TrialData(counts.reshape(ROWS, -1), fields | NOTHING_IMPLIED, true)
 
 
 def pairs(loadings: LinkedLoadings, factors: Sequence[str] | None) -> list[LinkedCase]:
@@ -80,30 +97,6 @@ def symmetric(case: LinkedCase) -> str | None:
     return (
         None if forward == backward else f"it gives {forward} for ({a}, {b}), and {backward} for ({b}, {a})"
     )
-
-
-def fits(case: LinkedCase) -> str | None:
-    """Independent factors, each over three columns, are fitted at least as well as by the true parameters."""
-    from ..analysis.fitting import fit
-
-    rng, shape = np.random.default_rng(0), (ROWS, len(case.factors), _COLUMNS)
-    counts = rng.poisson(np.exp(_LOADING * rng.standard_normal(shape[:2]))[:, :, None], shape)
-    with quietly():
-        result = fit(
-            counts.reshape(ROWS, -1),
-            family=COUNT_FAMILIES[0],
-            loadings=case.loadings,
-            factors=case.structure,
-            **NOTHING_IMPLIED,
-        )
-    # The Poisson's log-probability is y eta - exp(eta) - log y!.
-    eta, prior = _LOADING * _FACTOR, -(_FACTOR**2) / 2
-    log = (
-        counts.sum(axis=2, keepdims=True) * eta - _COLUMNS * np.exp(eta) + prior - np.logaddexp.reduce(prior)
-    )
-    log_factorial = np.append(0, np.log(np.arange(1, counts.max() + 1)).cumsum())
-    true = np.logaddexp.reduce(log, axis=2).sum() - log_factorial[counts].sum()
-    return shortfall(float(result["log_likelihood"]), true)
 
 
 def _texts(value: Any) -> Iterator[str]:

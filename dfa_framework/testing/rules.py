@@ -7,6 +7,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from ..contracts.plugin import Plugin
 from ..errors import PluginError, require
 
 Case = TypeVar("Case")
@@ -27,7 +28,7 @@ def strategies() -> Any:
     return require("hypothesis.strategies", "testing", "Checking a plugin")
 
 
-def enforce(subject: str, rules: Sequence[Rule[Case]], case: Case) -> None:
+def enforce(plugin: Plugin, rules: Sequence[Rule[Case]], case: Case) -> None:
     """Raise for the first rule that a case breaks. An exception in the plugin breaks the rule that met it."""
     for rule in rules:
         cause = None
@@ -38,13 +39,13 @@ def enforce(subject: str, rules: Sequence[Rule[Case]], case: Case) -> None:
             complaint, cause = f"it raised {type(error).__name__}: {error}", error
         if complaint:
             raise BrokenRule(
-                f'{subject} breaks the rule "{rule.__name__}". {" ".join((rule.__doc__ or "").split())}\n'
+                f'{plugin!r} breaks the rule "{rule.__name__}". {" ".join((rule.__doc__ or "").split())}\n'
                 f"Case: {case}.\nFound: {complaint.rstrip('.')}{'' if complaint.endswith('?') else '.'}",
                 rule.__name__,
             ) from cause
 
 
-def enforce_on_examples(subject: str, rules: Sequence[Rule[Case]], cases: Any, examples: int) -> list[Case]:
+def enforce_on_examples(plugin: Plugin, rules: Sequence[Rule[Case]], cases: Any, examples: int) -> list[Case]:
     """Try the rules on cases from a strategy, the same ones each time, and raise for the smallest failure.
 
     Return the cases, if all of them pass.
@@ -53,7 +54,7 @@ def enforce_on_examples(subject: str, rules: Sequence[Rule[Case]], cases: Any, e
 
     def breaks(case: Case) -> bool:
         try:
-            enforce(subject, rules, case)
+            enforce(plugin, rules, case)
         except BrokenRule as failure:
             failures.append(failure)
             return True

@@ -2,17 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..contracts.check import Check, Verdict
 from ..errors import DataError, SpecError
+from ..inference.trial import Trial
 from .fit_rules import quietly
-
-if TYPE_CHECKING:
-    from ..inference.trial import Trial
-    from .trial_fits import TrialFit
+from .trial_fits import TrialFit
 
 #: How a check, or a rival that it asks for, declines a fit that does not suit its options.
 _REFUSALS = (SpecError, DataError)
@@ -23,7 +21,7 @@ _ROUNDING = 1e-9
 class Outcome(NamedTuple):
     """A fit after a check's method has had it, and what the method returned or why it refused."""
 
-    fit: "Trial"
+    fit: Trial
     answer: Any = None
     refusal: str | None = None
 
@@ -33,7 +31,7 @@ class CheckCase:
     """A check, and a fit to put it to."""
 
     check: Check
-    trial: "TrialFit"
+    trial: TrialFit
     most_replicates: int
 
     def __str__(self) -> str:

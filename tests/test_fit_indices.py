@@ -11,7 +11,7 @@ from scipy import special, stats
 import dfa_framework as dfa
 from dfa_framework.analysis import fit_indices as module
 from dfa_framework.cli import main
-from dfa_framework.inference.fit_indices import base_residuals
+from dfa_framework.inference.fit_indices import residuals as residuals_module
 from dfa_framework.spec.files import write_spec_file
 
 GRADED = {"loadings": "linked", "family": "ordinal"}
@@ -240,7 +240,7 @@ def test_a_saturated_model_has_a_reason_and_no_test(counts):
 
 def test_past_the_limit_there_is_only_the_srmr(result, monkeypatch):
     srmr = figures(result).srmr
-    monkeypatch.setattr(base_residuals, "MOST_FIT_STATISTICS", 10)
+    monkeypatch.setattr(residuals_module, "MOST_FIT_STATISTICS", 10)
     with pytest.warns(dfa.DFAWarning, match="the limit is 10"):
         assert figures(result).dropna().to_dict() == {"srmr": srmr}
     with pytest.raises(dfa.DataError, match="the limit is 10"):

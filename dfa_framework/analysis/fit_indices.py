@@ -48,9 +48,7 @@ def with_fit_indices(result: xr.Dataset) -> xr.Dataset:
                 result, f"With so many rows the fit indices are slow, so they are left out. {_HOW}"
             )
         with residuals_of(result) as residuals:
-            # Past the limit there is only the SRMR, which is cheap.
-            only_srmr = residuals.too_large and not residuals.population.model.is_normal
-            if only_srmr or residuals.seconds <= _CHEAP_SECONDS:
+            if residuals.seconds <= _CHEAP_SECONDS:
                 return with_indices(result, residuals)
             slow = f"The fit indices would take about {residuals.seconds:,.0f} s, so they are left out."
         return _skipped(result, f"{slow} {_HOW}")

@@ -64,7 +64,7 @@ def test_the_residuals_have_the_stated_covariance(linked, ratings):
         result = dfa.fit(counts(500), **COUNTS, exposure="effort", covariates=["x"])
     rng = np.random.default_rng(1)
     with residuals_of(result) as residuals:
-        (group,) = residuals.groups
+        (group,) = residuals.binned
         samples = (group.rows.with_values(group.population.draw(rng, group.rows.design)) for _ in range(20))
         gaps = np.column_stack([type(group)(group.population, rows).residuals() for rows in samples])
         whitened = residuals.whitened(gaps)

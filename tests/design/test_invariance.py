@@ -15,10 +15,9 @@ from dfa_framework.analysis.invariance import load_invariance_spec
 from dfa_framework.cli import main
 from dfa_framework.fitting.candidates import fit_indicators, prepared
 from dfa_framework.fitting.parallel import Workers
-from dfa_framework.inference.invariance.anchors import Anchors
-from dfa_framework.inference.invariance.effects import effects, what_differs
+from dfa_framework.inference.invariance.differences import _matched, effects, what_differs
 from dfa_framework.inference.invariance.ladder import ladder_notices, no_worse_than
-from dfa_framework.inference.invariance.means import _matched
+from dfa_framework.inference.invariance.purification import Anchors
 from dfa_framework.inference.invariance.ratios import ChiSquareTest
 from dfa_framework.inference.invariance.refits import Refits
 from dfa_framework.optimiser.runs import value_at

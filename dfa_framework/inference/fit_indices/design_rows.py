@@ -8,7 +8,7 @@ from ...arrays import FloatArray, IntArray
 from ...model.binned import Bins
 from ...model.population import NO_VARIANCE, Population
 from ...model.strata import representatives
-from .row_residuals import score_moments
+from .statistics import score_moments
 
 #: The rows are chosen from this many strata, which give the mean of a smooth function to about 1%.
 _CANDIDATES = 1_000

@@ -1,94 +1,83 @@
-"""The statistics of one group whose rows all have the same distribution. Without a design, that is the sample."""
+"""What the fit indices need of one group of rows. Without a design, that is the sample."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import FloatArray
-from ...indicators.rows import Rows
-from ...model.binned import BinnedMoments, BinnedPopulation
+from ...arrays import BoolArray, FloatArray, IntArray
 from ...model.population import Population
 from ...optimiser.blocks import Node, Point
-from .covariance import row_covariance
-from .statistics import Statistics
 
 #: One core does about this many multiplications a second in a product of large matrices.
 PRODUCTS_A_SECOND = 1.5e10
 
 
-class Group:
-    """Each vector here starts with the shares and the pairs, in the order of `statistics`."""
+class Dependences(NamedTuple):
+    """The pairs of columns that a residual dependence could join. Each moves one statistic, and no other."""
 
-    def __init__(self, population: Population, rows: Rows) -> None:
-        self.population, self.rows = population, rows
-        self.statistics = Statistics(population, rows)
+    #: (pair, 2).
+    pairs: IntArray
+    #: The place of each pair's statistic, and its derivative by the dependence.
+    places: IntArray
+    slopes: FloatArray
+    #: What turns an estimate of each dependence into the units that are reported.
+    units: FloatArray
+
+
+class Group(ABC):
+    """Statistics of one group's rows, which are independent of the other groups'."""
+
+    population: Population
 
     @property
+    @abstractmethod
     def size(self) -> int:
         """The number of statistics."""
-        return self.statistics.size
 
     @property
-    def seconds(self) -> float:
-        """About how long the residuals, their covariance and their derivatives take, judged from sizes alone."""
-        n_parameters = sum(map(len, self.population.point.values()))
-        depth = len(self.statistics.patterns[1]) + self.size + 2 * n_parameters
-        return self._seconds_in_rows(n_parameters) + self.size**2 * depth / PRODUCTS_A_SECOND
+    @abstractmethod
+    def n(self) -> float:
+        """The number of rows, with which the chi-square of a given misfit grows."""
 
-    def residuals(self) -> FloatArray:
-        """Return the statistics less their expectations."""
-        return self.statistics.observed() - self.statistics.vector(self._fitted)
+    @abstractmethod
+    def seconds(self, with_derivatives: bool) -> float:
+        """Return about how long the indices take, judged from sizes alone."""
 
-    def covariance(self) -> FloatArray:
-        """Return the covariance of the statistics."""
-        (binned,), statistics = self._binned, self.statistics
-        covariance = row_covariance(statistics, statistics.bins, binned, self._fitted)
-        covariance *= statistics.overlap()
-        return covariance
-
+    @abstractmethod
     def expected(self, point: Point) -> FloatArray:
         """Return the statistics' expectations near the fitted point, exactly enough to difference."""
-        return self._vector([binned.moments(point) for binned in self._binned])
 
+    @abstractmethod
     def cross_loadings(self) -> Iterator[tuple[int, Node, FloatArray]]:
         """Yield each indicator and factor that a loading could join, and the expectations' derivative by it."""
-        for in_rows in zip(*(binned.cross_loadings() for binned in self._binned), strict=True):
-            j, factor, _ = in_rows[0]
-            yield j, factor, self._vector([derivative for _, _, derivative in in_rows])
 
-    def pair_units(self) -> FloatArray:
-        """Return how far each pair's statistic moves when its correlation rises by 1."""
-        return np.ones(self.statistics.n_pairs)
+    @abstractmethod
+    def dependences(self) -> Dependences:
+        """Return the residual dependences that the statistics can test."""
 
-    def correlation_gaps(self) -> FloatArray:
-        """Return each pair's observed less its fitted correlation."""
-        statistics = self.statistics
-        return statistics.correlation[statistics.pairs] - statistics.fitted_correlation(self._fitted)
+    @abstractmethod
+    def whitened(self, changes: FloatArray) -> FloatArray:
+        """Return changes (statistic, change) in units in which the statistics are independent, with variance 1."""
 
-    def baseline(self) -> float:
-        """Return C2 for independent columns with free margins, where it is the sum of n times r squared."""
-        statistics = self.statistics
-        return float(np.nansum((statistics.n_both * statistics.correlation**2)[statistics.pairs]))
+    @abstractmethod
+    def whitened_residuals(self) -> FloatArray:
+        """Return the statistics less their expectations, in those units."""
 
-    @cached_property
-    def _binned(self) -> list[BinnedPopulation]:
-        """The distribution in each row of the design that stands for the group."""
-        row = self.rows.design[0] if self.population.model.design else None
-        return [self.population.binned(self.statistics.bins, row)]
+    @abstractmethod
+    def baseline(self) -> tuple[float, int]:
+        """Return the chi-square of independent columns, and its degrees of freedom."""
 
-    def _seconds_in_rows(self, n_parameters: int) -> float:
-        return self._seconds_in(self._binned[0], n_parameters)
+    @abstractmethod
+    def srmr(self) -> float:
+        """Return the root mean square of the standardised residuals; NaN if there are none."""
 
-    def _seconds_in(self, binned: BinnedPopulation, n_parameters: int) -> float:
-        """Return about how long the derivatives and the covariance take in one row of the design."""
-        covariance = self.statistics.size**2 * binned.n_classes / PRODUCTS_A_SECOND
-        return 2 * n_parameters * binned.seconds + covariance
 
-    def _vector(self, moments: list[BinnedMoments]) -> FloatArray:
-        """Return the statistics' expectations from the moments in those rows."""
-        return self.statistics.vector(moments[0])
-
-    @cached_property
-    def _fitted(self) -> BinnedMoments:
-        return self._binned[0].moments(self.population.point)
+def answer_patterns(present: BoolArray) -> tuple[BoolArray, IntArray]:
+    """Return the distinct patterns (pattern, indicator) of answered cells, and the number of each row's."""
+    packed = np.ascontiguousarray(np.packbits(present, axis=1))
+    _, examples, codes = np.unique(
+        packed.view(f"V{packed.shape[1]}")[:, 0], return_index=True, return_inverse=True
+    )
+    return present[examples], codes

@@ -1,5 +1,6 @@
 """The test of fit, and the indices that rest on it."""
 
+from collections.abc import Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -7,8 +8,7 @@ import numpy as np
 
 from ...errors import Notice
 from .group import Group
-from .normal_residuals import NormalResiduals
-from .notices import assumptions, flattery, undefined
+from .notices import ASSUMED, assumptions, flattery, undefined
 from .residuals import Residuals
 
 #: The RMSEA's interval leaves this much on each side.
@@ -18,6 +18,10 @@ _NORMAL_FROM = 1e5
 _SATURATED = (
     "Only the SRMR is given: the model has as many parameters as there are margins and pairs, which leaves "
     "no degree of freedom to test. More columns or constraints would give some."
+)
+_NO_MAXIMUM = (
+    "No fit index is given: the model with free covariances, which they compare with, has no maximum that "
+    "could be found. Some column is constant or a combination of others, or too few rows answer them all"
 )
 
 
@@ -35,53 +39,39 @@ class Indices(NamedTuple):
     srmr: float = np.nan
 
 
-def indices(residuals: Residuals | NormalResiduals) -> tuple[Indices, list[Notice]]:
-    """Return the indices, with what they assume and why any are missing."""
-    if isinstance(residuals, NormalResiduals):
-        return _by_likelihood_ratio(residuals)
-    groups = [group for group in residuals.groups if group.statistics.n_pairs]
+def indices(residuals: Residuals) -> tuple[Indices, list[Notice]]:
+    """Return the indices, with what they assume and why any are missing.
+
+    Normal columns get those of classical factor analysis, and all others those of C2.
+    """
+    groups: list[Group] = [
+        *residuals.normal,
+        *(group for group in residuals.binned if group.statistics.n_pairs),
+    ]
     if not groups:
         return Indices(), [undefined("No fit index is given: no two columns have enough varying answers.")]
+    if not all(group.varies and np.isfinite(group.saturated[1]) for group in residuals.normal):
+        return Indices(), [undefined(_NO_MAXIMUM + (" in a group." if len(groups) > 1 else "."))]
     srmr = _srmr(groups)
-    if reason := residuals.too_large:
+    if residuals.binned and (reason := residuals.too_large):
         return Indices(srmr=srmr), [undefined(f"Only the SRMR is given: {reason}.")]
     if (df := residuals.df) <= 0:
         return Indices(df=0.0, srmr=srmr), [undefined(_SATURATED)]
-    chi_square = float(residuals.unexplained @ residuals.unexplained)
+    baseline, baseline_df = map(sum, zip(*(group.baseline() for group in groups), strict=True))
     # Each group adds degrees of freedom, so n is that of one group: equal misfit in each then has the same RMSEA.
-    n = float(np.mean(list(map(_rows_of_a_pair, groups))))
-    baseline = sum(group.baseline() for group in groups)
-    baseline_df = sum(group.statistics.n_pairs for group in groups)
-    found = _from_chi_squares(chi_square, df, baseline, baseline_df, n - 1)
+    n = float(np.mean([group.n for group in groups]))
+    if residuals.normal:
+        chi_square = sum(group.chi_square() for group in residuals.normal)
+        return _from_chi_squares(chi_square, df, baseline, baseline_df, n)._replace(srmr=srmr), []
     notices = [*flattery(residuals), *assumptions(residuals)]
     if residuals.population.model.design and df > baseline_df:
         message = (
             f"The test has {df} df, and the baseline of the CFI and TLI only {baseline_df}, since it leaves out the "
             "margins and the form of the effects. The two indices can then disagree; go by the RMSEA and the SRMR."
         )
-        notices.append(Notice("fit_indices_assumed", message, warning=False))
-    return found._replace(srmr=srmr), notices
-
-
-def _by_likelihood_ratio(residuals: NormalResiduals) -> tuple[Indices, list[Notice]]:
-    """Return the indices of classical factor analysis."""
-    groups = residuals.tested
-    if not all(group.varies and np.isfinite(group.saturated[1]) for group in groups):
-        message = (
-            "No fit index is given: the model with free covariances, which they compare with, has no maximum that "
-            "could be found. Some column is constant or a combination of others, or too few rows answer them all"
-        )
-        return Indices(), [undefined(message + (" in a group." if len(groups) > 1 else "."))]
-    sizes = [group.rows.n for group in groups]
-    # By convention the means count where there are groups or missing cells.
-    with_means = len(groups) > 1 or not groups[0].rows.is_complete
-    srmr = float(np.average([group.srmr(with_means) for group in groups], weights=sizes))
-    if (df := residuals.df) <= 0:
-        return Indices(df=0.0, srmr=srmr), [undefined(_SATURATED)]
-    baseline, baseline_df = np.sum([group.baseline() for group in groups], axis=0).tolist()
-    chi_square = sum(group.chi_square() for group in groups)
-    found = _from_chi_squares(chi_square, df, baseline, baseline_df, float(np.mean(sizes)))
-    return found._replace(srmr=srmr), []
+        notices.append(Notice(ASSUMED, message, warning=False))
+    chi_square = float(residuals.unexplained @ residuals.unexplained)
+    return _from_chi_squares(chi_square, df, baseline, baseline_df, n - 1)._replace(srmr=srmr), notices
 
 
 def _from_chi_squares(chi_square: float, df: int, baseline: float, baseline_df: float, n: float) -> Indices:
@@ -97,20 +87,11 @@ def _from_chi_squares(chi_square: float, df: int, baseline: float, baseline_df: 
     return Indices(chi_square, float(df), float(chdtrc(df, chi_square)), rmsea, low, high, cfi, tli)
 
 
-def _rows_of_a_pair(group: Group) -> float:
-    """Misfit grows with the rows that answer a pair, so missing cells must not count as rows."""
-    return float(group.statistics.n_both[group.statistics.pairs].mean())
-
-
-def _srmr(groups: list[Group]) -> float:
+def _srmr(groups: Sequence[Group]) -> float:
     """Return the mean of the groups' own, weighted by their sizes."""
-    own, sizes = [], []
-    for group in groups:
-        gaps = group.correlation_gaps()
-        if len(gaps := gaps[~np.isnan(gaps)]):
-            own.append(np.sqrt(np.mean(gaps**2)))
-            sizes.append(_rows_of_a_pair(group))
-    return float(np.dot(own, np.divide(sizes, sum(sizes)))) if own else np.nan
+    values, sizes = np.array([(group.srmr(), group.n) for group in groups]).T
+    known = ~np.isnan(values)
+    return float(values[known] @ (sizes[known] / sizes[known].sum())) if known.any() else np.nan
 
 
 def _noncentrality(chi_square: float, df: int, below: float) -> float:

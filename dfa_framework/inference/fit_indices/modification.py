@@ -5,13 +5,13 @@ import pandas as pd
 
 from ...arrays import FloatArray
 from ...errors import DataError
-from .base_residuals import BaseResiduals
+from .residuals import Residuals
 
 #: A new parameter is not identified if the model's own can imitate all but this share of its effect.
 _NOT_IDENTIFIED = 1e-6
 
 
-def modification_table(residuals: BaseResiduals) -> pd.DataFrame:
+def modification_table(residuals: Residuals) -> pd.DataFrame:
     """Return a score test of each cross-loading and each residual dependence, the largest first."""
     from scipy.special import chdtrc
 
@@ -29,7 +29,7 @@ def modification_table(residuals: BaseResiduals) -> pd.DataFrame:
         derivatives.append(np.concatenate([derivative for _, _, derivative in in_groups]))
         units.append(residuals.population.model.columns.component(j).eta_unit)
     pairs, of_pairs, pair_units = residuals.dependences()
-    labels += [("residual", structure.name(i), structure.name(j)) for i, j in pairs]
+    labels += [("residual", structure.name(i), structure.name(j)) for i, j in pairs.tolist()]
     index, change = _score_tests(residuals, np.column_stack([*derivatives, of_pairs]))
     table = pd.DataFrame(labels, columns=["kind", "indicator", "other"])
     table = table.assign(modification_index=index, expected_change=change * np.append(units, pair_units))[
@@ -39,7 +39,7 @@ def modification_table(residuals: BaseResiduals) -> pd.DataFrame:
     return table.sort_values("modification_index", ascending=False, kind="stable", ignore_index=True)
 
 
-def _score_tests(residuals: BaseResiduals, derivatives: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _score_tests(residuals: Residuals, derivatives: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the fall in the chi-square and the estimate, for each new parameter. NaN if it is not identified."""
     if not derivatives.size:
         return np.full(derivatives.shape[1], np.nan), np.full(derivatives.shape[1], np.nan)

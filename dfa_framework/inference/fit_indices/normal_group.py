@@ -5,25 +5,30 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import FloatArray, IntArray
+from ...arrays import FloatArray
 from ...indicators.design import centred_terms
 from ...indicators.rows import Rows
 from ...model.normal_population import NormalMoments
 from ...model.population import Population
 from ...optimiser.blocks import Node, Point
+from .group import PRODUCTS_A_SECOND, Dependences, Group
 from .normal_rows import NormalRows, Regression
 
 #: A term is dropped if the others leave less than this share of it, as when it is constant in the group.
 _COLLINEAR = 1e-8
+#: A statistic is dropped if the others leave less than this share of its information.
+_REDUNDANT = 1e-10
+#: Measured: the seconds of one parameter's derivative for each column, and of EM for each entry of a row's matrix.
+_DERIVATIVE_SECONDS, _ENTRY_SECONDS = 1e-4, 3e-6
 
 
-class NormalGroup:
+class NormalGroup(Group):
     """Columns and terms are standardised. A vector holds the coefficients, and then the covariances of `pairs`."""
 
-    def __init__(self, population: Population, rows: Rows) -> None:
+    def __init__(self, population: Population, rows: Rows, n_parameters: int, is_only_group: bool) -> None:
         from scipy.linalg import qr
 
-        self.population = population
+        self.population, self._n_parameters = population, n_parameters
         present = ~np.isnan(rows.values)
         self._answers = rows.weights @ present
         self._centre = rows.weights @ np.nan_to_num(rows.values) / self._answers
@@ -38,8 +43,25 @@ class NormalGroup:
         self._normal = population.as_normal(rows.design[chosen])
         self._from_means = np.linalg.inv(terms[chosen])
         self._n_coefficients = terms.shape[1] * len(self._sd)
-        self.size = self._n_coefficients + len(self.rows.pairs[0])
+        # By convention the means count in the SRMR where there are groups or missing cells.
+        self._with_means = not (is_only_group and self.rows.is_complete)
         self.fitted = self._at(population.point)
+
+    @property
+    def size(self) -> int:
+        return int(self._n_coefficients) + len(self.rows.pairs[0])
+
+    @property
+    def n(self) -> float:
+        return self.rows.n
+
+    def seconds(self, with_derivatives: bool) -> float:
+        d, n_rows = len(self._sd), self.rows.n_rows
+        seconds = _ENTRY_SECONDS * n_rows * d**2
+        if with_derivatives:
+            seconds += _DERIVATIVE_SECONDS * self._n_parameters * d
+            seconds += self.size**2 * (n_rows + self.size) / PRODUCTS_A_SECOND
+        return seconds
 
     @cached_property
     def saturated(self) -> tuple[Regression, float]:
@@ -55,7 +77,7 @@ class NormalGroup:
         # Each standardised answer then adds minus a half to the log-likelihood.
         return 2 * self.saturated[1] + float(self._answers.sum()), self.size - 2 * len(self._sd)
 
-    def srmr(self, with_means: bool) -> float:
+    def srmr(self) -> float:
         """Return the root mean square of the standardised residuals, among the columns and the terms."""
         observed, fitted = self._with_terms(self.saturated[0]), self._with_terms(self.fitted)
         sd = np.sqrt(observed.diagonal())
@@ -63,32 +85,57 @@ class NormalGroup:
         tested[: len(self._sd), : len(self._sd)] = False
         tested[self.rows.pairs] = True
         gaps = ((observed - fitted) / np.outer(sd, sd))[tested]
-        if with_means:
+        if self._with_means:
             of_means = np.zeros(len(sd))
             of_means[: len(self._sd)] = self.saturated[0].coefficients[0] - self.fitted.coefficients[0]
             gaps = np.append(gaps, of_means / sd)
         return float(np.sqrt(np.mean(gaps**2)))
 
-    def score(self) -> FloatArray:
+    def expected(self, point: Point) -> FloatArray:
+        return self._vector(self._at(point))
+
+    def cross_loadings(self) -> Iterator[tuple[int, Node, FloatArray]]:
+        for j, factor, derivative in self._normal.cross_loadings():
+            yield j, factor, self._vector(self._standardised(derivative))
+
+    def dependences(self) -> Dependences:
+        """A dependence is a covariance of two columns' errors."""
+        columns = self.population.model.columns
+        units = np.array([columns.component(j).eta_unit for j in range(len(self._sd))])
+        pairs = np.column_stack(self.rows.pairs)
+        places = np.flatnonzero(pairs[:, 0] != pairs[:, 1])
+        pairs = pairs[places]
+        return Dependences(
+            pairs=pairs,
+            places=self._n_coefficients + places,
+            slopes=(units / self._sd)[pairs].prod(axis=1),
+            units=units[pairs].prod(axis=1),
+        )
+
+    def whitened(self, changes: FloatArray) -> FloatArray:
+        return self._root[0].T @ changes
+
+    def whitened_residuals(self) -> FloatArray:
+        return self._root[1]
+
+    @cached_property
+    def _root(self) -> tuple[FloatArray, FloatArray]:
+        """A root (statistic, direction) of the expected information, and the score in those directions."""
+        from scipy.linalg import solve_triangular
+        from scipy.linalg.lapack import dpstrf
+
+        information = self.rows.information(self.fitted.covariance)
+        size = np.sqrt(np.where(information.diagonal() > 0, information.diagonal(), 1))
+        lower, pivots, rank, _ = dpstrf(information / np.outer(size, size), tol=_REDUNDANT, lower=True)
+        lower, order = np.tril(lower)[:, :rank], pivots - 1
+        score = solve_triangular(lower[:rank], (self._score() / size)[order[:rank]], lower=True)
+        return lower[np.argsort(order)] * size[:, None], score
+
+    def _score(self) -> FloatArray:
         """Return the derivative of the log-likelihood by the vector."""
         by_coefficients, by_covariance = self.rows.evaluated(self.fitted).slopes
         # A covariance is two entries of the matrix.
         return self._vector(Regression(by_coefficients, by_covariance * (2 - np.eye(len(self._sd)))))
-
-    def expected(self, point: Point) -> FloatArray:
-        """Return the vector near the fitted point."""
-        return self._vector(self._at(point))
-
-    def cross_loadings(self) -> Iterator[tuple[int, Node, FloatArray]]:
-        """Yield each indicator and factor that a loading could join, and the vector's derivative by it."""
-        for j, factor, derivative in self._normal.cross_loadings():
-            yield j, factor, self._vector(self._standardised(derivative))
-
-    def dependences(self, units: FloatArray) -> tuple[IntArray, IntArray, FloatArray]:
-        """Return the pairs (pair, 2), their places, and their derivatives by a covariance in these units."""
-        i, j = self.rows.pairs
-        places, scale = np.flatnonzero(i != j), units / self._sd
-        return np.column_stack([i, j])[places], self._n_coefficients + places, (scale[i] * scale[j])[places]
 
     def _at(self, point: Point) -> Regression:
         means, covariance = self._normal.moments(point)

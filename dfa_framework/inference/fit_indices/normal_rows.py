@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import FloatArray, in_runs
+from .group import answer_patterns
 
 #: Rows are taken in runs whose precision matrices hold this many numbers, which bounds memory.
 _NUMBERS_AT_ONCE = 1 << 21
@@ -35,17 +36,13 @@ class NormalRows:
     def __init__(self, terms: FloatArray, values: FloatArray, weights: FloatArray) -> None:
         present, q = ~np.isnan(values), terms.shape[1]
         rows = np.hstack([terms, np.nan_to_num(values)]) * np.sqrt(weights)[:, None]
-        packed = np.ascontiguousarray(np.packbits(present, axis=1))
-        keys = packed.view(f"V{packed.shape[1]}")[:, 0]
-        _, firsts, pattern, counts = np.unique(
-            keys, return_index=True, return_inverse=True, return_counts=True
-        )
+        patterns, pattern = answer_patterns(present)
         # Only sums of products matter, so the many rows of a pattern are replaced by their triangular factor.
         kept = [
             np.linalg.qr(own, mode="r") if len(own) > rows.shape[1] else own
-            for own in np.split(rows[np.argsort(pattern, kind="stable")], counts.cumsum()[:-1])
+            for own in np.split(rows[np.argsort(pattern, kind="stable")], np.bincount(pattern).cumsum()[:-1])
         ]
-        self._present = present[np.repeat(firsts, list(map(len, kept)))]
+        self._present = np.repeat(patterns, list(map(len, kept)), axis=0)
         self._terms, self._values = np.hsplit(np.vstack(kept), [q])
         self._weights = self._terms[:, 0] ** 2
         self.n, self.products = float(weights.sum()), self._terms.T @ self._terms

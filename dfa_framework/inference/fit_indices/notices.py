@@ -5,10 +5,8 @@ import math
 import numpy as np
 
 from ...errors import Notice, listing
-from .base_residuals import BaseResiduals
-from .bins import LEAST_EXPECTED, MOST_BINS
 from .residuals import Residuals
-from .statistics import FEWEST_ROWS
+from .statistics import FEWEST_ROWS, LEAST_EXPECTED, MOST_BINS
 
 #: The codes of a note on what was pooled, dropped or assumed, and of a reason for a missing index.
 ASSUMED, UNDEFINED = "fit_indices_assumed", "fit_indices_undefined"
@@ -41,30 +39,28 @@ def flattery(residuals: Residuals) -> list[Notice]:
     return [Notice(FLATTERING, message, warning=False)]
 
 
-def assumptions(residuals: BaseResiduals) -> list[Notice]:
+def assumptions(residuals: Residuals) -> list[Notice]:
     """Return one note on all that was pooled, dropped or assumed, if anything was."""
-    if not isinstance(residuals, Residuals):
+    if not residuals.binned:
         return []
-    groups, names = (
-        [group.statistics for group in residuals.groups],
-        np.array(residuals.population.model.names),
-    )
+    groups = [group.statistics for group in residuals.binned]
+    names = np.array(residuals.population.model.names)
     in_a_group = " in a group" if len(groups) > 1 else ""
     clauses = []
-    if (pooled := np.any([own.pooled & own.varies for own in groups], axis=0)).any():
+    if (pooled := np.any([group.pooled & group.varies for group in groups], axis=0)).any():
         clauses.append(
             f"pool the values of {listing(names[pooled], _NAMED)} into at most {MOST_BINS} bins that each expect "
             f"{LEAST_EXPECTED} answers or more{in_a_group}"
         )
-    if (constant := np.any([~own.varies for own in groups], axis=0)).any():
+    if (constant := np.any([~group.varies for group in groups], axis=0)).any():
         clauses.append(
             f"leave out {listing(names[constant], _NAMED)}, where too few answers differ{in_a_group}"
         )
-    if dropped := sum(math.comb(int(own.varies.sum()), 2) - own.n_pairs for own in groups):
+    if dropped := sum(math.comb(int(group.varies.sum()), 2) - group.n_pairs for group in groups):
         clauses.append(
             f"leave out the pairs that fewer than {FEWEST_ROWS} rows answer{in_a_group} ({dropped:,})"
         )
-    if not all(own.present.all() for own in groups):
+    if not all(group.present.all() for group in groups):
         clauses.append("assume that cells are missing completely at random")
     if not clauses:
         return []

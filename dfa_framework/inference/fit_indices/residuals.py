@@ -1,7 +1,8 @@
-"""The statistics' residuals, less what the model's parameters could absorb. Their sum of squares is C2.
+"""The statistics' residuals, less what the model's parameters could absorb.
 
-C2 is the limited-information chi-square that tests each column's margin and one product moment of each pair.
-Each group has its own statistics, which are independent of the other groups'. They are laid end to end.
+For columns in bins their sum of squares is C2, the limited-information chi-square that tests each column's margin
+and one product moment of each pair. For normal columns the statistics are means and covariances. They give the
+degrees of freedom and the score tests, and the chi-square is a likelihood ratio.
 """
 
 from functools import cached_property
@@ -10,71 +11,157 @@ import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...indicators.rows import Rows
+from ...limits import MOST_FIT_STATISTICS
+from ...model.groups import point_of_group
 from ...model.population import Population
-from .base_residuals import BaseResiduals
+from ...model.sample import Sample
+from ...optimiser.coordinates import Coordinates
+from ...optimiser.information import interior_of
+from .binned_group import BinnedGroup
 from .group import Group
+from .normal_group import NormalGroup
 from .varying_group import VaryingGroup
 
-#: A statistic is dropped if the others leave less than this share of its variance, as with a duplicate column.
-_REDUNDANT = 1e-8
+#: The step of central differences, near the cube root of the precision of the moments.
+_STEP = 1e-5
+#: A direction of the parameters costs no degree of freedom if a unit step along it moves the statistics by
+#: less than this many standard deviations of one row. The differences are accurate to about 1e-8.
+_FLAT = 1e-6
 
 
-class Residuals(BaseResiduals):
-    """The residuals of columns in bins."""
+class Residuals:
+    """A fit's residual statistics, with the groups' laid end to end. Nothing costly is worked out until asked for."""
 
-    tested: list[Group]
-
-    def __init__(self, population: Population, rows: Rows) -> None:
-        super().__init__(population, rows)
+    def __init__(self, population: Population, rows: Rows, n_parameters: int) -> None:
+        self.population, self._rows, self._n_parameters = population, rows.counted(), n_parameters
         model = population.model
-        kind = VaryingGroup if model.design.has_offsets else Group
-        self.groups: list[Group] = [kind(*own) for own in self._rows_of_groups(model.coded(self._rows))]
-        self.tested = [group for group in self.groups if group.size]
+        #: The groups, of which one list is empty.
+        self.normal: list[NormalGroup] = []
+        self.binned: list[BinnedGroup] = []
+        if model.is_normal:
+            groups = _rows_of_groups(population, self._rows)
+            self.normal = [
+                NormalGroup(*group, n_parameters, is_only_group=len(groups) == 1) for group in groups
+            ]
+        else:
+            kind = VaryingGroup if model.design.has_offsets else BinnedGroup
+            self.binned = [kind(*group) for group in _rows_of_groups(population, model.coded(self._rows))]
+        #: Those that have something to test.
+        self.tested: list[Group] = [group for group in (*self.normal, *self.binned) if group.size]
 
     @property
     def seconds(self) -> float:
-        return sum(group.seconds for group in self.tested)
+        """About how long the indices take, judged from sizes alone."""
+        return sum(group.seconds(with_derivatives=not self.too_large) for group in self.tested)
 
-    def whitened(self, changes: FloatArray) -> FloatArray:
-        from scipy.linalg import solve_triangular
+    @property
+    def size(self) -> int:
+        """The number of statistics."""
+        return sum(group.size for group in self.tested)
 
-        ends = np.cumsum([group.size for group in self.tested])
-        in_groups = [
-            solve_triangular(root, own[kept] / sd[:, None], lower=True, check_finite=False)
-            for own, (kept, sd, root) in zip(np.split(changes, ends[:-1]), self._choleskys, strict=True)
-        ]
-        return np.asarray(in_groups[0]) if len(in_groups) == 1 else np.vstack(in_groups)
-
-    def dependences(self) -> tuple[list[tuple[int, int]], FloatArray, FloatArray]:
-        """A dependence moves its own pair's correlation, and nothing else."""
-        in_groups = [
-            list(zip(*(side.tolist() for side in g.statistics.pairs), strict=True)) for g in self.tested
-        ]
-        place = {pair: i for i, pair in enumerate(sorted({pair for own in in_groups for pair in own}))}
-        derivatives, start = np.zeros((self.size, len(place))), 0
-        for group, own in zip(self.tested, in_groups, strict=True):
-            rows = start + group.statistics.n_shares + np.arange(len(own))
-            derivatives[rows, [place[pair] for pair in own]] = group.pair_units()
-            start += group.size
-        return list(place), derivatives, np.ones(len(place))
-
-    def _whiten_residuals(self) -> FloatArray:
-        return self.whitened(np.concatenate([group.residuals() for group in self.tested])[:, None])
+    @property
+    def too_large(self) -> str:
+        """Why the residuals cannot be tested in reasonable time and memory, or nothing if they can."""
+        if self.size <= MOST_FIT_STATISTICS:
+            return ""
+        model = self.population.model
+        in_all = " over all groups and terms" if model.design else ""
+        without = " without those" if model.design else ""
+        return (
+            f"these {len(model.names):,} columns have {self.size:,} margins and pairs to test{in_all}, "
+            f"and the limit is {MOST_FIT_STATISTICS:,}, which is about 80 columns{without}"
+        )
 
     @cached_property
-    def _choleskys(self) -> list[tuple[IntArray, FloatArray, FloatArray]]:
-        return list(map(_cholesky, self.tested))
+    def unexplained(self) -> FloatArray:
+        """The residuals, whitened, and without their part that a change of the parameters could remove."""
+        return self.beyond_model(self._whitened_residuals)[:, 0]
+
+    @property
+    def absorbed(self) -> FloatArray:
+        """The rest of the whitened residuals, with one entry for each direction of the parameters."""
+        return np.asarray(self._model_space.T @ self._whitened_residuals[:, 0])
+
+    @property
+    def df(self) -> int:
+        """The rank of the statistics less the rank of the parameters, or less their number if there are too many."""
+        if self.too_large:
+            return self.size - self._n_parameters
+        n_statistics, n_parameters = self._model_space.shape
+        return int(n_statistics - n_parameters)
+
+    def whitened(self, changes: FloatArray) -> FloatArray:
+        """Return changes (statistic, change) in units in which the statistics are independent, with variance 1."""
+        in_groups = np.split(changes, self._starts[1:])
+        whitened = [group.whitened(rows) for group, rows in zip(self.tested, in_groups, strict=True)]
+        return whitened[0] if len(whitened) == 1 else np.vstack(whitened)
+
+    def dependences(self) -> tuple[IntArray, FloatArray, FloatArray]:
+        """Return the pairs (pair, 2), the derivatives (statistic, pair) by a dependence of each, and its unit."""
+        in_groups = [group.dependences() for group in self.tested]
+        if not in_groups:
+            return np.empty((0, 2), dtype=np.intp), np.empty((0, 0)), np.empty(0)
+        every_pair, _, slopes, units = map(np.concatenate, zip(*in_groups, strict=True))
+        places = np.concatenate([start + d.places for start, d in zip(self._starts, in_groups, strict=True)])
+        pairs, firsts, numbers = np.unique(every_pair, axis=0, return_index=True, return_inverse=True)
+        derivatives = np.zeros((self.size, len(pairs)))
+        derivatives[places, numbers.ravel()] = slopes
+        return pairs, derivatives, units[firsts]
+
+    def beyond_model(self, whitened: FloatArray) -> FloatArray:
+        """Return the part of whitened changes that no change of the parameters can imitate."""
+        return whitened - self._model_space @ (self._model_space.T @ whitened)
+
+    @property
+    def _starts(self) -> IntArray:
+        """The place of each tested group's first statistic."""
+        return np.cumsum([0, *(group.size for group in self.tested[:-1])])
+
+    @cached_property
+    def _whitened_residuals(self) -> FloatArray:
+        return np.concatenate([group.whitened_residuals() for group in self.tested])[:, None]
+
+    @cached_property
+    def _model_space(self) -> FloatArray:
+        """An orthonormal basis of the whitened changes that the parameters can make.
+
+        A parameter on an edge counts as held. Given that it is there, its residual adds a chi-square of 1 df.
+        """
+        population = self.population
+        # The column of zeros serves a model with no free parameter.
+        columns: list[FloatArray] = [np.zeros(self.size)]
+        model = population.model
+        sample = Sample(model, self._rows)
+        for part in model.parts(population.structure):
+            coordinates = model.reported_coordinates(sample, part)
+            z = coordinates.join(population.point)
+            columns += [
+                self._derivative(coordinates, place) for place in interior_of(coordinates, z)[0].tolist()
+            ]
+        basis, sizes, _ = np.linalg.svd(self.whitened(np.column_stack(columns)), full_matrices=False)
+        return np.asarray(basis[:, sizes > _FLAT * np.sqrt(sample.n)])
+
+    def _derivative(self, coordinates: Coordinates, place: int) -> FloatArray:
+        point = self.population.point
+        moving = {block: own == place for block, own in coordinates.by_block.items() if place in own.tolist()}
+
+        def statistics_at(group: Group, step: float) -> FloatArray:
+            moved = {block: point[block] + step * own for block, own in moving.items()}
+            if in_group := point_of_group(moved, group.population.group):
+                return group.expected({**group.population.point, **in_group})
+            return np.zeros(group.size)
+
+        changes = [statistics_at(group, _STEP) - statistics_at(group, -_STEP) for group in self.tested]
+        derivative = np.concatenate(changes) / (2 * _STEP)
+        # A step that leaves the valid parameters, such as the correlation matrices, shows an edge too.
+        return derivative if np.isfinite(derivative).all() else np.zeros_like(derivative)
 
 
-def _cholesky(group: Group) -> tuple[IntArray, FloatArray, FloatArray]:
-    """Return the statistics that are not redundant, their standard errors, and the root of their correlations."""
-    from scipy.linalg.lapack import dpstrf
-
-    covariance = group.covariance()
-    variance = covariance.diagonal()
-    sd = np.sqrt(np.where(variance > _REDUNDANT / group.rows.weights.sum(), variance, np.inf))
-    covariance /= sd
-    covariance /= sd[:, None]
-    root, pivots, rank, _ = dpstrf(covariance.T, tol=_REDUNDANT, lower=True, overwrite_a=True)
-    kept = pivots[:rank] - 1
-    return kept, sd[kept], np.asfortranarray(root[:rank, :rank])
+def _rows_of_groups(population: Population, rows: Rows) -> list[tuple[Population, Rows]]:
+    """Return the population and the rows of each group that has any."""
+    groups = []
+    for in_group in population.groups:
+        members = population.model.design.group_of(rows.design) == in_group.group
+        if members.any():
+            groups.append((in_group, rows if members.all() else rows.take(members)))
+    return groups

@@ -10,7 +10,6 @@ from ...fitting.parallel import one_thread
 from ...results.notices import notice_attrs, notices_of
 from ...results.restore import restore_counted, restore_population
 from .indices import Indices, indices
-from .normal_residuals import NormalResiduals
 from .residuals import Residuals
 
 #: The code of the note that a result has in place of `fit_index`.
@@ -18,20 +17,16 @@ SKIPPED = "fit_indices_skipped"
 
 
 @contextmanager
-def residuals_of(result: xr.Dataset) -> Iterator[Residuals | NormalResiduals]:
+def residuals_of(result: xr.Dataset) -> Iterator[Residuals]:
     """Yield a result's residuals. They are worked out on one thread, so that the cores cannot change a digit."""
     with one_thread(), np.errstate(all="ignore"):
-        population, rows = restore_population(result), restore_counted(result).rows
-        if population.model.is_normal:
-            yield NormalResiduals(population, rows, int(result["n_parameters"]))
-        else:
-            yield Residuals(population, rows)
+        yield Residuals(restore_population(result), restore_counted(result).rows, int(result["n_parameters"]))
 
 
-def with_indices(result: xr.Dataset, residuals: Residuals | NormalResiduals) -> xr.Dataset:
+def with_indices(result: xr.Dataset, residuals: Residuals) -> xr.Dataset:
     """Return the result with `fit_index`. Its notes go in the result's, and in its own attribute `note`."""
-    found, notices = indices(residuals)
+    values, notices = indices(residuals)
     note = " ".join(notice.message for notice in notices)
-    array = xr.DataArray(np.array(found), {"index": np.array(Indices._fields)}, attrs={"note": note})
+    array = xr.DataArray(np.array(values), {"index": np.array(Indices._fields)}, attrs={"note": note})
     earlier = [notice for notice in notices_of(result) if notice.code != SKIPPED]
     return result.assign(fit_index=array).assign_attrs(notice_attrs([*earlier, *notices]))

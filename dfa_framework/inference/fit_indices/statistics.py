@@ -1,17 +1,17 @@
 """The statistics of C2: the share of each bin but a column's first, and the mean product of each two scores."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ...arrays import BoolArray, FloatArray, IntArray
+from ...arrays import BoolArray, FloatArray, IntArray, in_runs
 from ...indicators.rows import Rows
-from ...model.binned import BinnedMoments
+from ...model.binned import BinnedMoments, Bins
 from ...model.patterns import weigh
 from ...model.population import Population
 from ...model.ranks import correlation
-from .bins import bins_of
+from .group import answer_patterns
 
 #: A mean product over fewer rows than this is too far from normal to test.
 FEWEST_ROWS = 10
@@ -19,6 +19,12 @@ FEWEST_ROWS = 10
 _POSSIBLE = 1e-8
 #: Patterns of missing cells are taken in runs of this many numbers, which bounds memory.
 _NUMBERS_AT_ONCE = 1 << 22
+#: Neighbouring values are pooled until each bin expects this many answers, as a chi-square test needs.
+LEAST_EXPECTED = 5
+#: A rating scale keeps all its values. A count gets no more bins, so that its tail cannot rule the products.
+MOST_BINS = 12
+#: While there are too many bins, the least share of each grows by this factor.
+_GROWTH = 1.25
 
 
 class Statistics:
@@ -83,10 +89,8 @@ class Statistics:
     @cached_property
     def patterns(self) -> tuple[BoolArray, FloatArray]:
         """The distinct patterns (pattern, indicator) of answered cells, and their weights."""
-        packed = np.ascontiguousarray(np.packbits(self.present, axis=1))
-        keys = packed.view(f"V{packed.shape[1]}")[:, 0]
-        _, examples, codes = np.unique(keys, return_index=True, return_inverse=True)
-        return self.present[examples], weigh(codes, self.weights)
+        patterns, codes = answer_patterns(self.present)
+        return patterns, weigh(codes, self.weights)
 
     def overlap(self) -> FloatArray:
         """Return what turns the covariance of two statistics in one row into that of their means.
@@ -94,17 +98,46 @@ class Statistics:
         It is the weight of the rows that give both, over the product of the weights that give each.
         """
         both = np.zeros((self.size, self.size))
-        for rooted in self._rooted_weights():
+        patterns, weights = self.patterns
+        for run in in_runs(len(weights), max(1, _NUMBERS_AT_ONCE // self.size)):
+            gives = patterns[run][:, self.first] & patterns[run][:, self.second]
+            rooted = np.where(gives, np.sqrt(weights[run, None]), 0.0)
             both += rooted.T @ rooted
         n = both.diagonal().copy()
         both /= n
         both /= n[:, None]
         return both
 
-    def _rooted_weights(self) -> Iterator[FloatArray]:
-        present, weights = self.patterns
-        run = max(1, _NUMBERS_AT_ONCE // self.size)
-        for start in range(0, len(weights), run):
-            own = present[start : start + run]
-            roots = np.sqrt(weights[start : start + run, None])
-            yield np.where(own[:, self.first] & own[:, self.second], roots, 0.0)
+
+def score_moments(in_bins: Sequence[FloatArray], bins: Sequence[Bins]) -> tuple[FloatArray, FloatArray]:
+    """Return the scores' means and variances (row, indicator), from each indicator's probabilities (row, bin)."""
+    means, squares = (
+        np.column_stack([p @ own.scores**power for p, own in zip(in_bins, bins, strict=True)])
+        for power in (1, 2)
+    )
+    return means, np.maximum(squares - means**2, 0)
+
+
+def bins_of(margin: FloatArray, n: float) -> Bins:
+    """Return the bins of a column with this fitted margin and ``n`` answers.
+
+    The scores count the bins, and are standardised under that margin. A single bin scores 0.
+    """
+    cumulative = np.append(0, margin.cumsum())
+    least = LEAST_EXPECTED / max(n, 1)
+    while len(starts := _starts(cumulative, least)) > MOST_BINS:
+        least *= _GROWTH
+    shares = np.add.reduceat(margin, starts)
+    centred = np.arange(len(starts)) - np.average(np.arange(len(starts)), weights=shares)
+    return Bins(starts, centred / (np.sqrt(shares @ centred**2) or 1))
+
+
+def _starts(cumulative: FloatArray, least: float) -> IntArray:
+    """Return the starts of bins that each hold at least this share. Stop once there are too many."""
+    starts = [0]
+    while len(starts) <= MOST_BINS:
+        following = max(int(np.searchsorted(cumulative, cumulative[starts[-1]] + least)), starts[-1] + 1)
+        if following >= len(cumulative) - 1 or cumulative[-1] - cumulative[following] < least:
+            break
+        starts.append(following)
+    return np.array(starts)

@@ -5,7 +5,9 @@ only the dependence within a row. After the shares and the pairs comes each cent
 pin the coefficients down, which could otherwise absorb the misfit of the pairs.
 """
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +16,11 @@ from ...indicators.design import centred_terms
 from ...indicators.rows import Rows
 from ...model.binned import BinnedMoments, BinnedPopulation, Bins
 from ...model.population import Population
+from ...model.strata import Strata
+from .binned_group import BinnedGroup
 from .covariance import row_covariance
 from .design_rows import representative_rows
-from .group import Group
-from .row_residuals import RowSums, row_sums, score_moments
+from .statistics import Statistics, score_moments
 
 #: A combination of standardised terms with less variance than this is constant within the group.
 _CONSTANT = 1e-9
@@ -25,9 +28,28 @@ _CONSTANT = 1e-9
 _CELL_SECONDS, _PAIRS_SECONDS = 7e-6, 0.3
 #: Measured: the seconds to set up a column in one row of the design, and for each of its bins and latent classes.
 _COLUMN_SECONDS, _CLASS_SECONDS = 1.5e-3, 1e-7
+#: Rows are taken in runs of this many cells, which bounds memory: each has a probability for every bin.
+_CELLS_AT_ONCE = 1 << 18
 
 
-class VaryingGroup(Group):
+class _RowSums(NamedTuple):
+    """Weighted sums over the rows that answer. A *gap* is an answer's score less its expectation in its row."""
+
+    #: Each bin's expected answers, with the columns laid end to end.
+    expected: FloatArray
+    #: (indicator, term): of the gap times the term.
+    by_term: FloatArray
+    #: (indicator, indicator), over the rows that answer both: of the first one's gap, of its square, and of the
+    #: two gaps' product.
+    gaps: FloatArray
+    squares: FloatArray
+    products: FloatArray
+    #: Likewise, of the first score's fitted variance in the row, and of the two variances' product.
+    variances: FloatArray
+    variance_products: FloatArray
+
+
+class VaryingGroup(BinnedGroup):
     """A group whose rows differ by design.
 
     Residuals are summed over every row. Their covariance and derivatives use a few representative rows.
@@ -56,10 +78,11 @@ class VaryingGroup(Group):
     def size(self) -> int:
         return self.statistics.size + len(self._of_shares) * int(self._whitening.shape[1])
 
-    @property
-    def seconds(self) -> float:
+    def seconds(self, with_derivatives: bool) -> float:
+        if not with_derivatives:
+            return 0.0
         cells = len(self.statistics.bins) * len(self.population.strata[1])
-        return super().seconds + _PAIRS_SECONDS + _CELL_SECONDS * cells
+        return super().seconds(with_derivatives) + _PAIRS_SECONDS + _CELL_SECONDS * cells
 
     def residuals(self) -> FloatArray:
         statistics, sums = self.statistics, self._sums
@@ -85,22 +108,19 @@ class VaryingGroup(Group):
         covariance *= statistics.overlap()[np.ix_(like, like)]
         return covariance
 
-    def pair_units(self) -> FloatArray:
+    def _pair_units(self) -> FloatArray:
         variances = self._sums.variances / self.statistics.n_both
         return np.asarray(np.sqrt(variances * variances.T)[self.statistics.pairs])
 
-    def correlation_gaps(self) -> FloatArray:
-        pairs = self.statistics.pairs
-        return np.asarray(self._correlation[pairs] - self._mean_covariance[pairs] / self.pair_units())
+    def _observed_correlation(self) -> tuple[FloatArray, FloatArray]:
+        """They are of the centred scores. Where two variances rise together over the rows, n is in effect less."""
+        sums, n = self._sums, self.statistics.n_both
+        spread = sums.squares - sums.gaps**2 / n
+        correlation = (sums.products - sums.gaps * sums.gaps.T / n) / np.sqrt(spread * spread.T)
+        return correlation, sums.variances * sums.variances.T / sums.variance_products
 
-    def baseline(self) -> float:
-        """Return C2 for columns that are independent given the design.
-
-        Where two variances rise together over the rows, r varies more than 1 / n, in this proportion.
-        """
-        sums = self._sums
-        effective_n = sums.variances * sums.variances.T / sums.variance_products
-        return float(np.nansum((effective_n * self._correlation**2)[self.statistics.pairs]))
+    def _fitted_correlation(self) -> FloatArray:
+        return np.asarray(self._mean_covariance[self.statistics.pairs] / self._pair_units())
 
     def _seconds_in_rows(self, n_parameters: int) -> float:
         """It is judged from the row with the largest share, since to set them all up is itself slow."""
@@ -133,15 +153,8 @@ class VaryingGroup(Group):
         return np.flatnonzero(np.diff(self.statistics.owner[self.statistics.tested], prepend=-1))
 
     @cached_property
-    def _sums(self) -> RowSums:
-        return row_sums(self.population, self.statistics, self.rows.design, self._terms_of)
-
-    @cached_property
-    def _correlation(self) -> FloatArray:
-        """The observed correlations of the centred scores."""
-        sums, n = self._sums, self.statistics.n_both
-        spread = sums.squares - sums.gaps**2 / n
-        return np.asarray((sums.products - sums.gaps * sums.gaps.T / n) / np.sqrt(spread * spread.T))
+    def _sums(self) -> _RowSums:
+        return _row_sums(self.population, self.statistics, self.rows.design, self._terms_of)
 
     @cached_property
     def _mean_covariance(self) -> FloatArray:
@@ -188,3 +201,37 @@ class VaryingGroup(Group):
     @cached_property
     def _binned(self) -> list[BinnedPopulation]:
         return list(map(self.population.binned, self._row_bins, self._standing[0]))
+
+
+def _row_sums(
+    population: Population,
+    statistics: Statistics,
+    design: FloatArray,
+    terms_of: Callable[[FloatArray], FloatArray],
+) -> _RowSums:
+    """Return the sums. ``design`` has the statistics' rows, and ``terms_of`` gives the terms in some of them."""
+    starts, scores = [own.starts for own in statistics.bins], statistics.scores()
+    # Rows of one stratum stand together, so that few runs need its probabilities.
+    strata = Strata.of(design, statistics.weights)
+    order, runs = np.argsort(strata.codes, kind="stable"), []
+    for run in np.array_split(order, 1 + scores.size // _CELLS_AT_ONCE):
+        first, last = strata.codes[run[[0, -1]]]
+        in_bins = population.row_shares(starts, strata.design[first : last + 1])
+        stratum, present = strata.codes[run] - first, statistics.present[run].astype(float)
+        means, variances = (own[stratum] for own in score_moments(in_bins, statistics.bins))
+        gaps, variances = (scores[run] - means) * present, variances * present
+        weights = statistics.weights[run]
+        runs.append(
+            _RowSums(
+                np.concatenate(
+                    [weights * own @ p[stratum] for own, p in zip(present.T, in_bins, strict=True)]
+                ),
+                (gaps.T * weights) @ terms_of(design[run]),
+                (gaps.T * weights) @ present,
+                (gaps.T**2 * weights) @ present,
+                (gaps.T * weights) @ gaps,
+                (variances.T * weights) @ present,
+                (variances.T * weights) @ variances,
+            )
+        )
+    return _RowSums(*(np.sum(parts, axis=0) for parts in zip(*runs, strict=True)))

@@ -1,4 +1,4 @@
-"""The ladder: the configural, metric and scalar models, each nested in the one before."""
+"""The ladder: a model for each level of invariance, each nested in the one before."""
 
 import math
 from collections.abc import Collection, Iterator, Mapping
@@ -9,8 +9,10 @@ from ...errors import Notice, listing
 from ...fitting.fitted import Fitted, fit_sample
 from ...fitting.parallel import Workers
 from ...model.groups import CONFIGURAL, METRIC, SCALAR
-from .models import HeldModel, fit_from
+from .refits import HeldModel, fit_from
 
+#: The levels, from the freest.
+_LEVELS = (CONFIGURAL, METRIC, SCALAR)
 #: A nested model is ahead by more than numerical error from this many standard errors, plus what a fit that
 #: has converged may still lack.
 _STANDARD_ERRORS, _UNCONVERGED = 3, 0.01
@@ -19,16 +21,19 @@ _STANDARD_ERRORS, _UNCONVERGED = 3, 0.01
 def fit_ladder(configural: Fitted, free: Collection[int], workers: Workers) -> dict[str, Fitted]:
     """Return the fit at each level, from the freest. The columns ``free`` stay so at every level."""
     held = HeldModel.of(configural)
-    scalar = fit_sample(held.sample(SCALAR, free), workers, held.structure)
-    sample = held.sample(METRIC, free)
-    count = sum(sample.model.likelihood(sample, part).coordinates.n_free for part in configural.fits)
-    if count == configural.n_parameters:
-        # With no loading to hold equal, the two are one model.
-        configural = metric = no_worse_than(configural, scalar)
-    else:
-        metric = no_worse_than(fit_sample(sample, workers, held.structure), scalar)
-        configural = no_worse_than(configural, metric)
-    return {CONFIGURAL: configural, METRIC: metric, SCALAR: scalar}
+    nested = fit_sample(held.sample(_LEVELS[-1], free), workers, held.structure)
+    fits = {_LEVELS[-1]: nested}
+    for level in reversed(_LEVELS[1:-1]):
+        sample = held.sample(level, free)
+        count = sum(sample.model.likelihood(sample, part).coordinates.n_free for part in configural.fits)
+        if count == configural.n_parameters:
+            # With nothing to hold equal, this level and the configural are one model.
+            configural = nested = no_worse_than(configural, nested)
+        else:
+            nested = no_worse_than(fit_sample(sample, workers, held.structure), nested)
+        fits[level] = nested
+    fits[CONFIGURAL] = no_worse_than(configural, nested)
+    return {level: fits[level] for level in _LEVELS}
 
 
 def no_worse_than(freer: Fitted, nested: Fitted) -> Fitted:

@@ -23,14 +23,11 @@ from ...results.notices import notice_attrs
 from ...results.soundness import soundness
 from ...results.stored import FORMAT_VERSION
 from ...spec.loading import load_spec
-from .anchors import Anchors
-from .effects import effects, loading_test, pooled_sd, what_differs
+from .differences import effects, loading_test, mean_variables, pooled_sd, what_differs
 from .ladder import fit_ladder, ladder_notices
-from .means import mean_variables
-from .models import HeldModel, fit_from
-from .purification import ColumnTests, column_tests, purification_notices, purify
+from .purification import Anchors, ColumnTests, column_tests, purification_notices, purify
 from .ratios import ALPHA, NO_TEST, ChiSquareTest
-from .refits import Refits
+from .refits import HeldModel, Refits, fit_from
 
 #: The figures that are kept of each model.
 _STATISTICS = ("log_likelihood", "log_likelihood_error", "n_parameters", "aic", "bic", "converged")
@@ -50,14 +47,14 @@ def invariance_dataset(configural: Analysis, workers: Workers) -> xr.Dataset:
         fits = fit_ladder(configural.fitted, given, workers)
         final = scalar = fits[SCALAR]
         refits = Refits(scalar, workers)
-        found = purify(refits, anchors, given, len(model.names))
+        tested = purify(refits, anchors, given, len(model.names))
         with progress.task("Comparing the groups"):
-            if found.free != given:
-                final = fit_from(held.sample(SCALAR, found.free), held.structure, refits.point(found.free))
+            if tested.free != given:
+                final = fit_from(held.sample(SCALAR, tested.free), held.structure, refits.point(tested.free))
             sample = final.sample
             variables: Variables = {
                 **_ladder(fits, final),
-                **_columns(final, found, refits, given),
+                **_columns(final, tested, refits, given),
                 "dif_initial_p_value": (
                     "indicator",
                     column_tests(refits, anchors, given, len(model.names)).adjusted,
@@ -70,7 +67,7 @@ def invariance_dataset(configural: Analysis, workers: Workers) -> xr.Dataset:
                 *configural.indicators.notices,
                 *ladder_notices(fits),
                 *_advice(final),
-                *purification_notices(found, refits, anchors, model.names),
+                *purification_notices(tested, refits, anchors, model.names),
             ]
     labels = {
         "level": list(fits),
@@ -109,27 +106,27 @@ def _figures(fitted: Fitted, test: ChiSquareTest) -> dict[str, Any]:
     return {**{name: own[name] for name in _STATISTICS}, **test._asdict(), "p_value": test.p_value}
 
 
-def _columns(final: Fitted, found: ColumnTests, refits: Refits, given: Collection[int]) -> Variables:
+def _columns(final: Fitted, tested: ColumnTests, refits: Refits, given: Collection[int]) -> Variables:
     """Return each column's test, and its effects in the model that has it free."""
-    columns, flagged = range(len(found.tests)), found.flagged
+    columns, flagged = range(len(tested.tests)), tested.flagged
     by_group = np.full((final.sample.model.design.n_groups, len(columns)), np.nan)
     loading_p_values, where = np.full(len(columns), np.nan), [""] * len(columns)
-    for j, test in enumerate(found.tests):
-        if j in found.free:
+    for j, test in enumerate(tested.tests):
+        if j in tested.free:
             by_group[:, j], of_loadings = effects(final, final.point(), j), loading_test(final, j)
             loading_p_values[j] = of_loadings.p_value
             if j in flagged:
                 where[j] = what_differs(test, of_loadings) if final.structure.parents(j) else "distribution"
         elif test.df:
-            by_group[:, j] = effects(final, refits.point(found.free | {j}), j)
+            by_group[:, j] = effects(final, refits.point(tested.free | {j}), j)
     largest = by_group[np.abs(by_group).argmax(axis=0), columns]
     table = {
-        "p_value": found.adjusted,
-        "raw_p_value": [test.p_value for test in found.tests],
-        "chi_square": [test.chi_square for test in found.tests],
-        "df": [test.df for test in found.tests],
+        "p_value": tested.adjusted,
+        "raw_p_value": [test.p_value for test in tested.tests],
+        "chi_square": [test.chi_square for test in tested.tests],
+        "df": [test.df for test in tested.tests],
         "flagged": [j in flagged for j in columns],
-        "free": [j in found.free for j in columns],
+        "free": [j in tested.free for j in columns],
         "given": [j in given for j in columns],
         "effect": largest,
         "standardized_effect": largest / pooled_sd(final.sample),

@@ -10,7 +10,7 @@ import click
 
 from .. import __version__
 from ..errors import SLOW, DFAError, DFAWarning
-from . import fit_commands, info_commands, invariance_command, result_commands
+from . import fit_commands, info_commands, result_commands
 from .terminal import Terminal
 
 #: Exit statuses. 1 is kept for a failed check, so that a script can tell it from these.
@@ -31,7 +31,7 @@ class _Group(click.Group):
         fit_commands.fit,
         fit_commands.run,
         fit_commands.compare,
-        invariance_command.invariance,
+        fit_commands.invariance,
         result_commands.bootstrap,
         result_commands.show,
         result_commands.report,

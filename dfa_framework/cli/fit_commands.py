@@ -1,4 +1,4 @@
-"""The commands that fit models: `explore`, `fit`, `run` and `compare`."""
+"""The commands that fit models: `explore`, `fit`, `run`, `compare` and `invariance`."""
 
 from pathlib import Path
 from typing import Any
@@ -14,12 +14,13 @@ _ONLY_SPEC_ENDINGS = (".yaml", ".yml", ".toml")
 _SPEC_ENDINGS = (*_ONLY_SPEC_ENDINGS, ".json")
 
 _model = section("Model", flags.FAMILY, *flags.MODEL, *flags.CHECKS)
+_OUT = flag("--out -o", "FILE.nc", "Save the result, as NetCDF.")
 _outputs = section(
     "Output",
     flags.DETAILS,
     flags.JSON,
     flags.TABLES,
-    flag("--out -o", "FILE.nc", "Save the result, as NetCDF."),
+    _OUT,
     flag("--without-data", None, "Leave every respondent's row out of the saved result."),
     flag("--report", "FILE.html", "Write a self-contained report, with plots."),
     flag("--scores", "FILE.csv", "Write each row's factor scores."),
@@ -28,9 +29,7 @@ _outputs = section(
 )
 _running = (flags.SEED, flags.JOBS, flags.SCHEDULER, flags.TIMEOUT, flags.PLUGIN, flags.QUIET)
 
-_spec_and_running = section(
-    "Options", flag("--spec", "FILE", "Start from this spec; flags override its fields."), *_running
-)
+_spec_and_running = section("Options", flags.SPEC, *_running)
 
 
 @click.command(cls=Command)
@@ -47,7 +46,7 @@ def explore(terminal: Terminal, /, data: str | None, spec: str | None, **given: 
     It works out the items, their scale and keying, the family, the kind of model and the number of factors.
     A flag settles one of these.
     """
-    check_data(data, spec)
+    _check_data(data, spec)
     from .fitting import fit_and_write
 
     return fit_and_write(terminal, data, spec, given, exploring=True)
@@ -66,18 +65,10 @@ def fit(terminal: Terminal, /, data: str | None, spec: str | None, **given: Any)
 
     DATA is delimited text, an Excel, SPSS, Stata, R or Parquet file, or - for standard input.
     """
-    check_data(data, spec)
+    _check_data(data, spec)
     from .fitting import fit_and_write
 
     return fit_and_write(terminal, data, spec, given)
-
-
-def check_data(data: str | None, spec: str | None) -> None:
-    """Refuse a command with no data, or with a spec in their place."""
-    if data is None and spec is None:
-        raise click.UsageError("Missing argument 'DATA'.")
-    if data and Path(data).suffix.lower() in _ONLY_SPEC_ENDINGS:
-        raise click.UsageError(f"{data} looks like a spec, not data. Use: dfa run {data}")
 
 
 @click.command(cls=Command)
@@ -134,3 +125,38 @@ def compare(
     from .fitting import compare_and_write
 
     compare_and_write(terminal, tables[0] if tables else None, [*listed, *specs], given)
+
+
+@click.command(cls=Command)
+@click.argument("data", required=False)
+@flags.coding
+# Every level is fitted, so the flag that picks one is left out.
+@section("Model", flags.FAMILY, *(option for option in flags.MODEL if option.key != "invariance"))
+@section(
+    "Output",
+    flags.JSON,
+    _OUT,
+    flag("--plot", "FILE.png", "Draw the columns' differences and the factors' means; also .svg or .pdf."),
+    flag("--save-spec", "FILE", "Write the spec of the model in which the columns that differ are free."),
+)
+@flags.source
+@section("Options", flags.SPEC, flags.SEED, flags.JOBS, flags.PLUGIN, flags.QUIET)
+@click.pass_obj
+def invariance(terminal: Terminal, /, data: str | None, spec: str | None, **given: Any) -> None:
+    """Test whether the columns measure the same in every --group.
+
+    It tests configural, metric and scalar invariance, finds the columns that differ, and compares the factors'
+    means. The model is worked out as by `explore`, or as by `fit` if you name the loadings or a count family.
+    """
+    _check_data(data, spec)
+    from .fitting import invariance_and_write
+
+    invariance_and_write(terminal, data, spec, given)
+
+
+def _check_data(data: str | None, spec: str | None) -> None:
+    """Refuse a command with no data, or with a spec in their place."""
+    if data is None and spec is None:
+        raise click.UsageError("Missing argument 'DATA'.")
+    if data and Path(data).suffix.lower() in _ONLY_SPEC_ENDINGS:
+        raise click.UsageError(f"{data} looks like a spec, not data. Use: dfa run {data}")

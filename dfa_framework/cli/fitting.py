@@ -2,11 +2,11 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -18,17 +18,17 @@ from ..analysis.fit_indices import with_fit_indices
 from ..analysis.fitting import fit
 from ..analysis.storing import save
 from ..errors import ClusterError, DFAError, SpecError
-from ..output import expanded
+from ..output import expanded, replacing
 from ..spec.files import read_spec_file, write_spec_file
 from ..spec.loading import load_open_spec, load_spec
 from ..spec.model import Spec
 from ..spec.plugin_fields import AUTO
 from . import flag_values
 from .flags import Flags, fields
-from .output_paths import CSV, HTML, NETCDF, SPEC, TABLES, attempt_all, check_targets
+from .output_paths import CSV, HTML, NETCDF, PICTURE, SPEC, TABLES, attempt_all, check_targets
 from .spreadsheet import scores_frame, write_csv
 from .tables_output import write_tables
-from .terminal import Terminal, Writer
+from .terminal import Terminal
 from .worker_output import holding_output
 
 #: The exit status of a run that worked, but whose model failed a check.
@@ -39,20 +39,10 @@ def fit_and_write(
     terminal: Terminal, data: str | None, spec_file: str | None, flags: Flags, exploring: bool = False
 ) -> int:
     """Fit or explore, print and write. Return the exit status."""
-    spec = spec_from_flags(spec_file, data, flags, load_open_spec if exploring else load_spec)
+    spec = _spec_from_flags(spec_file, data, flags, load_open_spec if exploring else load_spec)
     if flags["without_data"] and flags["out"] is None:
         raise SpecError("--without-data says how to save the result, so it needs --out.")
-    writers: dict[str, tuple[str | None, str, Callable[[xr.Dataset, str], object]]] = {
-        "--out": (flags["out"], NETCDF, partial(save, data=not flags["without_data"])),
-        "--tables": (flags["tables"], TABLES, partial(write_tables, details=terminal.details)),
-        "--save-spec": (flags["save_spec"], SPEC, save_spec),
-        "--scores": (flags["scores"], CSV, lambda r, path: write_csv(scores_frame(r), path, terminal.note)),
-        "--report": (flags["report"], HTML, lambda r, path: r.dfa.report(path)),
-    }
-    check_targets(
-        {flag: (path, form) for flag, (path, form, _) in writers.items()},
-        [*flags["plugins"], *inputs_of(spec_file, spec)],
-    )
+    _check_outputs(terminal, flags, inputs_of(spec_file, spec))
 
     def write(result: xr.Dataset) -> None:
         with terminal.working():
@@ -61,8 +51,7 @@ def fit_and_write(
                 intervals = result.dfa.intervals()
                 result.update({name: variable.variable for name, variable in intervals.data_vars.items()})
                 result.attrs["level"] = intervals.attrs["level"]
-        files = [(path, partial(writer, result)) for path, _, writer in writers.values()]
-        print_and_write(terminal, result, flags["as_json"], files)
+        print_and_save(terminal, result, flags)
 
     with writing_finished(write), working(terminal, flags) as n_jobs:
         result = (explore if exploring else fit)(None, spec, plugins=flags["plugins"], n_jobs=n_jobs)
@@ -75,12 +64,11 @@ def compare_and_write(terminal: Terminal, data: str | None, spec_files: Sequence
     families = [{"family": flag_values.plugin(text, "--family")} for text in flags["families"]]
     files: Sequence[str | None] = spec_files or [None]
     loaded = [
-        (file, spec_from_flags(file, data, flags, load_spec, **family))
+        (file, _spec_from_flags(file, data, flags, load_spec, **family))
         for file in files
         for family in families or [{}]
     ]
-    inputs = [path for file, spec in loaded for path in inputs_of(file, spec)]
-    check_targets({"--out": (flags["out"], NETCDF)}, [*flags["plugins"], *inputs])
+    _check_outputs(terminal, flags, (path for file, spec in loaded for path in inputs_of(file, spec)))
     specs = [spec for _, spec in loaded]
     if len(specs) > 1 and data == "-":
         raise SpecError("Each model reads the data anew, which standard input does not allow. Name a file.")
@@ -98,23 +86,56 @@ def compare_and_write(terminal: Terminal, data: str | None, spec_files: Sequence
     write(table)
 
 
+def invariance_and_write(terminal: Terminal, data: str | None, spec_file: str | None, flags: Flags) -> None:
+    """Test invariance, print and write."""
+    # Its modules import scipy.optimize, which the other commands need not wait for.
+    from ..analysis.invariance import invariance, load_invariance_spec
+
+    spec = _spec_from_flags(spec_file, data, flags, load_invariance_spec)
+    _check_outputs(terminal, flags, inputs_of(spec_file, spec))
+    with working(terminal, flags) as n_jobs:
+        result = invariance(None, spec, plugins=flags["plugins"], n_jobs=n_jobs)
+    print_and_save(terminal, result, flags)
+
+
 def print_and_save(terminal: Terminal, dataset: xr.Dataset, flags: Flags) -> None:
-    """Print a comparison or a bootstrap, and save it if `--out` is given."""
-    print_and_write(terminal, dataset, flags["as_json"], [(flags["out"], partial(save, dataset))])
+    """Print what an analysis returned, and write each file that a flag asks for."""
+    writes = [
+        partial(terminal.write_file, path, partial(write, dataset))
+        for path, _, write in _outputs(terminal, flags).values()
+    ]
+    attempt_all([partial(terminal.result, dataset, flags["as_json"]), *writes])
 
 
-def print_and_write(
-    terminal: Terminal, dataset: xr.Dataset, as_json: bool, files: Sequence[tuple[str | None, Writer]]
-) -> None:
-    """Print a result, and write each file that has a path."""
-    writes = [partial(terminal.write_file, path, writer) for path, writer in files if path is not None]
-    attempt_all([partial(terminal.result, dataset, as_json), *writes])
+class _Output(NamedTuple):
+    path: str
+    form: str
+    write: Callable[[xr.Dataset, str], object]
+
+
+def _outputs(terminal: Terminal, flags: Flags) -> dict[str, _Output]:
+    """Return the files that are asked for, by their flags."""
+    writers: dict[str, tuple[str, Callable[[xr.Dataset, str], object]]] = {
+        "--out": (NETCDF, partial(save, data=not flags.get("without_data"))),
+        "--tables": (TABLES, partial(write_tables, details=terminal.details)),
+        "--plot": (PICTURE, _save_invariance_plot),
+        "--save-spec": (SPEC, _save_spec),
+        "--scores": (CSV, lambda result, path: write_csv(scores_frame(result), path, terminal.note)),
+        "--report": (HTML, lambda result, path: result.dfa.report(path)),
+    }
+    paths = {flag: flags.get(flag.removeprefix("--").replace("-", "_")) for flag in writers}
+    return {flag: _Output(path, *writers[flag]) for flag, path in paths.items() if path is not None}
+
+
+def _check_outputs(terminal: Terminal, flags: Flags, inputs: Iterable[str | None]) -> None:
+    targets = {flag: (path, form) for flag, (path, form, _) in _outputs(terminal, flags).items()}
+    check_targets(targets, [*flags["plugins"], *inputs])
 
 
 @contextmanager
 def working(terminal: Terminal, flags: Flags) -> Iterator[int]:
     """Show progress, and use the cluster if one is named. Yield ``n_jobs``."""
-    address, jobs = flags["scheduler"], 1 if flags["jobs"] is None else flags["jobs"]
+    address, jobs = flags.get("scheduler"), 1 if flags["jobs"] is None else flags["jobs"]
     with ExitStack() as stack:
         if jobs != 1 and terminal.owns_process and sys.stdout and sys.stderr:
             stack.enter_context(holding_output())
@@ -149,7 +170,7 @@ def inputs_of(spec_file: str | None, spec: Spec) -> Iterator[str | None]:
             yield str(expanded(spec_file).parent / expanded(path))
 
 
-def spec_from_flags(
+def _spec_from_flags(
     spec_file: str | None, data: str | None, flags: Flags, load: Callable[..., Spec], **more: Any
 ) -> Spec:
     """Return the spec that a file and the flags give together, which must name its data."""
@@ -159,7 +180,7 @@ def spec_from_flags(
     return spec
 
 
-def save_spec(result: xr.Dataset, path: str) -> None:
+def _save_spec(result: xr.Dataset, path: str) -> None:
     """Write a result's spec, with its data relative to the file."""
     spec = result.dfa.spec
     holder, key = (spec["data"], "path") if isinstance(spec.get("data"), dict) else (spec, "data")
@@ -169,3 +190,9 @@ def save_spec(result: xr.Dataset, path: str) -> None:
             folder = expanded(path).parent.resolve()
             holder[key] = Path(os.path.relpath(holder[key], folder)).as_posix()
     write_spec_file(spec, path)
+
+
+def _save_invariance_plot(result: xr.Dataset, path: str) -> None:
+    figure = result.dfa.plot.invariance()
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=Path(path).suffix[1:].lower())

@@ -1,4 +1,7 @@
-"""The short forms in which flags write the lists and mappings of a spec."""
+"""The short forms in which flags write the lists and mappings of a spec.
+
+A reader takes what a flag was given, and the flag's name for its messages.
+"""
 
 import csv
 import json
@@ -12,7 +15,7 @@ from ..errors import SpecError
 _KEY = r"[^\W\d]\w*(?:\[[^\]=]+\])?"
 
 
-def names(texts: Iterable[str]) -> list[str]:
+def names(texts: Iterable[str], flag: str = "") -> list[str]:
     """Split at commas. Double quotes keep a name that holds one whole.
 
     Examples
@@ -35,62 +38,78 @@ def plugin(text: str, flag: str) -> str | dict[str, Any]:
     name, _, rest = text.partition(":")
     if "=" in name or "," in name:
         raise SpecError(f"{flag} {text}: write one NAME or NAME:key=value,key=value for each {flag}.")
-    given = options(rest, f"{flag} {text}") if rest else {}
+    given = _options(rest, f"{flag} {text}") if rest else {}
     if "name" in given:
         raise SpecError(f'{flag} {text}: "name" is not an option. The name goes before the colon.')
     return {"name": name.strip(), **given} if given else name.strip()
 
 
-def options(text: str, place: str) -> dict[str, Any]:
+def plugins(texts: Iterable[str], flag: str) -> list[str | dict[str, Any]]:
+    """Read a plugin from each use of the flag."""
+    return [plugin(text, flag) for text in texts]
+
+
+def bands(texts: Iterable[str], flag: str) -> bool | list[str]:
+    """Read a list of bands, or true or false."""
+    listed = names(texts)
+    return listed == ["true"] if listed in (["true"], ["false"]) else listed
+
+
+def _options(text: str, place: str) -> dict[str, Any]:
     """Read ``key=value,key=value``. Each value is YAML, as in a spec file."""
     from ..spec.parsing import parse_yaml
 
-    found: dict[str, Any] = {}
+    read: dict[str, Any] = {}
     for pair in re.split(rf",(?=\s*{_KEY}\s*=)", text):
         key, equals, value = (part.strip() for part in pair.partition("="))
         if not (re.fullmatch(_KEY, key) and equals and value):
             raise SpecError(f'{place}: "{pair}" is not key=value.')
-        if key in found:
+        if key in read:
             raise SpecError(f'{place}: "{key}" is given twice.')
         # YAML would read the marks in a factor's name as its own.
         written = key if key.isidentifier() else json.dumps(key, ensure_ascii=False)
-        found |= parse_yaml(f"{written}: {value}", place)[0]
-    return found
+        read |= parse_yaml(f"{written}: {value}", place)[0]
+    return read
 
 
-def named_lists(texts: Iterable[str], flag: str, form: str) -> list[tuple[str, list[str]]]:
+def _named_lists(texts: Iterable[str], flag: str, form: str) -> list[tuple[str, list[str]]]:
     """Read each ``NAME=A,B,C``."""
-    found = []
+    read = []
     for text in texts:
         name, equals, rest = text.partition("=")
         if not (name.strip() and equals):
             raise SpecError(f"{flag} {text}: write {form}.")
-        found.append((name.strip(), names([rest])))
-    return found
+        read.append((name.strip(), names([rest])))
+    return read
 
 
-def factors(texts: Iterable[str]) -> dict[str, list[str]]:
+def equal(texts: Iterable[str], flag: str) -> list[dict[str, Any]]:
+    """Read each ``--equal parameter=A,B``."""
+    return [{"parameter": name, "among": among} for name, among in _named_lists(texts, flag, "parameter=A,B")]
+
+
+def factors(texts: Iterable[str], flag: str) -> dict[str, list[str]]:
     """Read each ``--factor NAME=A,B,C``."""
-    found: dict[str, list[str]] = {}
-    for name, members in named_lists(texts, "--factor", "NAME=A,B,C"):
-        if name in found:
-            raise SpecError(f'--factor: "{name}" is given twice. List all its members in one --factor.')
-        found[name] = members
-    return found
+    read: dict[str, list[str]] = {}
+    for name, members in _named_lists(texts, flag, "NAME=A,B,C"):
+        if name in read:
+            raise SpecError(f'{flag}: "{name}" is given twice. List all its members in one {flag}.')
+        read[name] = members
+    return read
 
 
-def fixed(texts: Iterable[str]) -> dict[str, dict[str, Any]]:
+def fixed(texts: Iterable[str], flag: str) -> dict[str, dict[str, Any]]:
     """Read each ``--fixed NAME:parameter=value,...``.
 
     Examples
     --------
-    >>> fixed(["a:mu=2,loading[low mood]=-0.5"])
+    >>> fixed(["a:mu=2,loading[low mood]=-0.5"], "--fixed")
     {'a': {'mu': 2, 'loading[low mood]': -0.5}}
     """
-    found: dict[str, dict[str, Any]] = {}
+    read: dict[str, dict[str, Any]] = {}
     for text in texts:
         name, _, rest = text.rpartition(":")
         if not name:
-            raise SpecError(f"--fixed {text}: write NAME:parameter=value, as in F1:mu=0.5.")
-        found.setdefault(name, {}).update(options(rest, f"--fixed {text}"))
-    return found
+            raise SpecError(f"{flag} {text}: write NAME:parameter=value, as in F1:mu=0.5.")
+        read.setdefault(name, {}).update(_options(rest, f"{flag} {text}"))
+    return read

@@ -1,37 +1,49 @@
 """The flags that several commands share, and the spec fields that they stand for."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import click
 
 from ..errors import SpecError
 from ..output import expanded
 from . import flag_values
-from .startup import import_xarray_without_dask
 from .terminal import Terminal
 
 F = TypeVar("F", bound=Callable[..., Any])
 Flags = Mapping[str, Any]
 
-#: The flags that go under the spec's `data`.
-_SOURCE = ("sheet", "transpose", "delimiter", "encoding", "decimal", "header", "totals")
-#: The flags whose value is their field's, and those that list names with commas.
-_PLAIN = ("blank", "scale", "weights", "exposure", "group", "invariance", "seed", "n_factors")
-_LISTS = {"columns", "levels", "reverse", "missing", "covariates", "factor_covariates", "partial"}
-#: The flag of each spec field that takes one flag for each of its entries.
-_REPEATED = {
-    "modifiers": "--modifier",
-    "factor_modifiers": "--factor-modifier",
-    "checks": "--check",
-    "factors": "--factor",
+#: The spec field that each of these switches sets, and its value.
+_SWITCHES: dict[str, tuple[str, Any]] = {
+    "row_total": ("exposure", {"row_total": True}),
+    "no_modifiers": ("modifiers", []),
+    "no_factor_modifiers": ("factor_modifiers", []),
+    "no_checks": ("checks", []),
+    "no_factors": ("factors", {}),
+    "no_header": ("header", False),
+    "no_search": ("search", False),
 }
 #: How help shows a plugin with its options.
 PLUGIN_FORM = "NAME[:key=value,...]"
 
 
-class Flag(click.Option):
+class Flag(NamedTuple):
+    """What describes an option: its names, and click's settings for it."""
+
+    names: list[str]
+    settings: dict[str, Any]
+    #: The reader of `flag_values` that turns its value into a field of the spec, if it needs one.
+    read: Callable[[Any, str], Any] | None
+
+    @property
+    def key(self) -> str:
+        """The name under which a command gets its value."""
+        return str(click.Option(self.names).name)
+
+
+class _Option(click.Option):
     """An option that help lists under the title of its section."""
 
     def __init__(self, *args: Any, section: str, **kwargs: Any) -> None:
@@ -51,26 +63,31 @@ class Command(click.Command):
             with formatter.section(title):
                 formatter.write_dl(records)
 
-    def invoke(self, ctx: click.Context) -> Any:
-        reads_data = any(isinstance(parameter, click.Argument) for parameter in self.params)
-        if reads_data and ctx.ensure_object(Terminal).owns_process:
-            import_xarray_without_dask()
-        return super().invoke(ctx)
 
-
-def flag(names: str, metavar: str | None, help: str, **settings: Any) -> dict[str, Any]:
+def flag(
+    names: str, metavar: str | None, help: str, read: Callable[[Any, str], Any] | None = None, **settings: Any
+) -> Flag:
     """Describe an option. One without a ``metavar`` takes no value."""
     switch = {} if metavar else {"is_flag": True}
-    return {"names": names.split(), "metavar": metavar, "help": help, **switch, **settings}
+    return Flag(names.split(), {"metavar": metavar, "help": help, **switch, **settings}, read)
 
 
-def section(title: str, *flags: dict[str, Any]) -> Callable[[F], F]:
+def _list_flag(names: str, help: str, metavar: str = "A,B") -> Flag:
+    return flag(names, metavar, help, flag_values.names, multiple=True)
+
+
+def _plugin_flag(names: str, help: str, multiple: bool = False) -> Flag:
+    return flag(
+        names, PLUGIN_FORM, help, flag_values.plugins if multiple else flag_values.plugin, multiple=multiple
+    )
+
+
+def section(title: str, *flags: Flag) -> Callable[[F], F]:
     """Return a decorator that gives a command these options."""
 
     def decorate(command: F) -> F:
-        for described in reversed(flags):
-            settings = dict(described)
-            command = click.option(*settings.pop("names"), cls=Flag, section=title, **settings)(command)
+        for names, settings, _ in reversed(flags):
+            command = click.option(*names, cls=_Option, section=title, **settings)(command)
         return command
 
     return decorate
@@ -134,40 +151,32 @@ TIMEOUT = flag(
     "How long to wait for that cluster, or for a worker. Default: 10.",
     type=click.FloatRange(0, min_open=True),
 )
-SEARCH = flag(
-    "--search",
-    PLUGIN_FORM,
-    "stepwise, forward, exhaustive, nested, simple_structure or rotation. Default: what suits the loadings.",
-)
-FAMILY = flag(
-    "--family", PLUGIN_FORM, "Such as poisson, negative_binomial or ordinal. Default: auto, the best."
-)
+SPEC = flag("--spec", "FILE", "Start from this spec; flags override its fields.")
+FAMILY = _plugin_flag("--family", "Such as poisson, negative_binomial or ordinal. Default: auto, the best.")
 
-coding = section(
-    "Columns and their coding",
-    flag(
-        "--columns", "A,B", "Names or globs. Default: every column that can be an indicator.", multiple=True
-    ),
+_CODING = (
+    _list_flag("--columns", "Names or globs. Default: every column that can be an indicator."),
     flag("--scale", "LOW HIGH", "The lowest and highest answer, as in 1 5.", nargs=2, type=int),
-    flag("--levels", "A,B", "Text answers in order, as in Never,Sometimes,Often.", multiple=True),
+    _list_flag("--levels", "Text answers in order, as in Never,Sometimes,Often."),
     flag(
         "--bands",
         "A,B",
         "Bands of counts, as in 0,1-2,3+, or by code, as in 1=0,2=1-2,3=3+; or true, or false.",
+        flag_values.bands,
         multiple=True,
     ),
-    flag("--reverse", "A,B", "Columns to analyse as their top minus their value.", multiple=True),
-    flag("--missing", "X,Y", 'Codes that mean "no answer", beside empty cells and NA.', multiple=True),
+    _list_flag("--reverse", "Columns to analyse as their top minus their value."),
+    _list_flag("--missing", 'Codes that mean "no answer", beside empty cells and NA.', "X,Y"),
     flag("--blank", "0", "Read empty cells as 0, as many species tables mean them."),
     flag("--weights", "COLUMN", "A column of frequency weights."),
     flag("--exposure", "COLUMN", "A column of positive numbers, such as effort, that multiplies every mean."),
     flag("--row-total", None, "Take each row's total as its exposure."),
-    flag("--covariates", "A,B", "Columns that act on each indicator; A:B is an interaction.", multiple=True),
-    flag("--factor-covariates", "A,B", "Columns that act on the factors.", multiple=True),
+    _list_flag("--covariates", "Columns that act on each indicator; A:B is an interaction."),
+    _list_flag("--factor-covariates", "Columns that act on the factors."),
     flag("--group", "COLUMN", "A column that divides the rows into groups."),
 )
-source = section(
-    "Reading the file (each is detected when left out)",
+#: Their fields go under the spec's `data`.
+_SOURCE = (
     flag("--sheet", "NAME", "A workbook's sheet or an R file's object; or its position, from 1."),
     flag("--transpose/--no-transpose", None, "Whether the indicators are the file's rows.", default=None),
     flag("--delimiter", "MARK", "One character, or comma, semicolon, tab, space or pipe."),
@@ -178,35 +187,31 @@ source = section(
     flag("--totals/--no-totals", None, "Whether the last row holds totals, to leave out.", default=None),
 )
 MODEL = (
-    flag(
-        "--modifier modifiers",
-        PLUGIN_FORM,
-        "Such as zero_inflation or truncation:upper=6. Repeatable.",
-        multiple=True,
+    _plugin_flag(
+        "--modifier modifiers", "Such as zero_inflation or truncation:upper=6. Repeatable.", multiple=True
     ),
     flag("--no-modifiers", None, "None at all, also under auto."),
-    flag("--factor-family", PLUGIN_FORM, "The factors' family. Default: that of --family."),
-    flag(
-        "--factor-modifier factor_modifiers",
-        PLUGIN_FORM,
-        "A modifier of the factors. Repeatable.",
-        multiple=True,
+    _plugin_flag("--factor-family", "The factors' family. Default: that of --family."),
+    _plugin_flag(
+        "--factor-modifier factor_modifiers", "A modifier of the factors. Repeatable.", multiple=True
     ),
     flag("--no-factor-modifiers", None, "Keep --modifier off the factors."),
-    flag(
-        "--loadings",
-        PLUGIN_FORM,
-        "unit (fit's default), thinning, linked, linked:correlated=false, or auto (explore's).",
+    _plugin_flag(
+        "--loadings", "unit (fit's default), thinning, linked, linked:correlated=false, or auto (explore's)."
     ),
-    SEARCH,
+    _plugin_flag(
+        "--search",
+        "stepwise, forward, exhaustive, nested, simple_structure or rotation. Default: what suits the loadings.",
+    ),
     flag(
         "--n-factors", "N", "How many factors to find. Default: the search decides.", type=click.IntRange(1)
     ),
-    flag("--criterion", PLUGIN_FORM, "aic (default), bic or ebic."),
+    _plugin_flag("--criterion", "aic (default), bic or ebic."),
     flag(
         "--factor factors",
         "NAME=A,B,C",
         "State a factor, in place of a search. Repeatable; linked factors may share members.",
+        flag_values.factors,
         multiple=True,
     ),
     flag("--no-factors", None, "State that the indicators are independent."),
@@ -214,65 +219,50 @@ MODEL = (
         "--fixed",
         "NAME:parameter=value",
         "Hold a parameter, as in F1:mu=0.5 or 'A:correlation[B]=0'. Repeatable.",
+        flag_values.fixed,
         multiple=True,
     ),
-    flag("--equal", "parameter=A,B", "Hold a parameter equal among these. Repeatable.", multiple=True),
+    flag(
+        "--equal",
+        "parameter=A,B",
+        "Hold a parameter equal among these. Repeatable.",
+        flag_values.equal,
+        multiple=True,
+    ),
     flag("--invariance", "LEVEL", "What the groups share: configural, metric or scalar (default)."),
-    flag("--partial", "A,B", "Columns that stay free between the groups.", multiple=True),
+    _list_flag("--partial", "Columns that stay free between the groups."),
 )
 CHECKS = (
-    flag("--check checks", PLUGIN_FORM, "Such as goodness_of_fit:min_p=0.05. Repeatable.", multiple=True),
+    _plugin_flag("--check checks", "Such as goodness_of_fit:min_p=0.05. Repeatable.", multiple=True),
     flag("--no-checks", None, "Skip the spec's checks."),
 )
+coding = section("Columns and their coding", *_CODING)
+source = section("Reading the file (each is detected when left out)", *_SOURCE)
+
+#: The flags whose key is a field of the spec.
+_BY_FIELD = {
+    flag.key: flag
+    for flag in (*_CODING, *_SOURCE, FAMILY, *MODEL, *CHECKS, SEED)
+    if flag.key not in _SWITCHES
+}
 
 
 def fields(flags: Flags, path: str | None = None) -> dict[str, Any]:
     """Return the spec fields that the given flags set, with ``path`` as the data file."""
-    given = {name: value for name, value in flags.items() if value is not None and value != ()}
-    found: dict[str, Any] = {name: given[name] for name in _PLAIN if name in given}
-    for name in given.keys() & _LISTS:
-        found[name] = flag_values.names(given[name])
-    if "bands" in given:
-        bands = flag_values.names(given["bands"])
-        found["bands"] = bands == ["true"] if bands in (["true"], ["false"]) else bands
-    if given.get("row_total"):
-        if "exposure" in found:
-            raise SpecError("--row-total and --exposure exclude each other.")
-        found["exposure"] = {"row_total": True}
-    for name in given.keys() & {"family", "factor_family", "loadings", "search", "criterion"}:
-        found[name] = flag_values.plugin(given[name], _flag_of(name))
-    for name in given.keys() & {"modifiers", "factor_modifiers", "checks"}:
-        found[name] = [flag_values.plugin(text, _flag_of(name)) for text in given[name]]
-    if "factors" in given:
-        found["factors"] = flag_values.factors(given["factors"])
-    if "fixed" in given:
-        found["fixed"] = flag_values.fixed(given["fixed"])
-    if "equal" in given:
-        ties = flag_values.named_lists(given["equal"], "--equal", "parameter=A,B")
-        found["equal"] = [{"parameter": parameter, "among": among} for parameter, among in ties]
-    found |= {name: given[name] for name in _SOURCE if name in given}
-    # What each `--no-...` flag sets its field to.
-    nothing: dict[str, Any] = {
-        "modifiers": [],
-        "factor_modifiers": [],
-        "checks": [],
-        "factors": {},
-        "header": False,
-        "search": False,
-    }
-    for name in (name for name in nothing if given.get(f"no_{name}")):
-        if name in found:
-            raise SpecError(f"{_flag_of(f'no_{name}')} and {_flag_of(name)} exclude each other.")
-        found[name] = nothing[name]
-    if "search" in found and "factors" in found:
+    given: dict[str, Any] = {}
+    for field, (names, _, read) in _BY_FIELD.items():
+        if (value := flags.get(field)) not in (None, ()):
+            given[field] = read(value, names[0]) if read else value
+    for switch, (field, value) in _SWITCHES.items():
+        if flags.get(switch):
+            if field in given:
+                raise SpecError(
+                    f"--{switch.replace('_', '-')} and {_BY_FIELD[field].names[0]} exclude each other."
+                )
+            given[field] = copy(value)
+    if "search" in given and "factors" in given:
         raise SpecError("--search and --factor exclude each other: find a structure, or state its `factors`.")
-    data = {name: found.pop(name) for name in _SOURCE if name in found}
+    data = {flag.key: given.pop(flag.key) for flag in _SOURCE if flag.key in given}
     if path is not None:
         data["path"] = path
-    if data:
-        found["data"] = data
-    return found
-
-
-def _flag_of(field: str) -> str:
-    return _REPEATED.get(field, "--" + field.replace("_", "-"))
+    return (given | {"data": data}) if data else given

@@ -13,17 +13,17 @@ from ..output import check_folder, check_target
 #: The formats that are written, as messages call them.
 NETCDF, HTML, CSV, SPEC = "NetCDF", "HTML", "CSV", "YAML, TOML or JSON"
 PICTURE = "PNG, SVG or PDF"
-PICTURE_ENDINGS = (".png", ".svg", ".pdf")
+_PICTURE_ENDINGS = (".png", ".svg", ".pdf")
 TABLES = "Markdown, LaTeX or CSV"
 #: The formats for which the ending chooses among several.
-_BY_ENDING = {PICTURE: PICTURE_ENDINGS, TABLES: (".md", ".tex", ".csv")}
+_BY_ENDING = {PICTURE: _PICTURE_ENDINGS, TABLES: (".md", ".tex", ".csv")}
 #: Endings that promise a format. A file is not written under one that promises another.
 _ENDINGS = {
     NETCDF: (".nc", ".nc4", ".netcdf", ".h5"),
     HTML: (".html", ".htm"),
     CSV: (".csv", ".tsv"),
     SPEC: (".yaml", ".yml", ".toml", ".json"),
-    PICTURE: PICTURE_ENDINGS,
+    PICTURE: _PICTURE_ENDINGS,
     "other": (
         ".xlsx",
         ".xls",

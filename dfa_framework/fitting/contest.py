@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from .. import progress
+from ..contracts.plugin import Plugin
 from ..errors import DataError, DFAError, Notice, PluginError, Redactable
 from ..indicators.coded import Indicators
 from ..indicators.rows import Rows
@@ -165,5 +166,11 @@ def model_name(fields: Mapping[str, Any]) -> str:
         fields.get("loadings"),
         fields.get("search"),
     ]
-    names = [plugin if isinstance(plugin, str) else plugin.shown_name for plugin in plugins if plugin]
-    return ", ".join(name for name in names if name != AUTO) or AUTO
+    names = [_plugin_name(plugin) for plugin in plugins if plugin and plugin != AUTO]
+    return ", ".join(names) or AUTO
+
+
+def _plugin_name(plugin: str | Mapping[str, Any] | Plugin) -> str:
+    if isinstance(plugin, Plugin):
+        return plugin.shown_name
+    return plugin if isinstance(plugin, str) else str(plugin["name"])

@@ -159,18 +159,16 @@ def _outcome(sample: Sample, held: Structure | None, workers: Workers) -> Fitted
 
 
 def model_name(fields: Mapping[str, Any]) -> str:
-    """Name a model by the plugins among these fields of its spec."""
-    plugins = [
-        fields.get("family"),
-        *(fields.get("modifiers") or ()),
-        fields.get("loadings"),
-        fields.get("search"),
-    ]
-    names = [_plugin_name(plugin) for plugin in plugins if plugin and plugin != AUTO]
-    return ", ".join(names) or AUTO
+    """Name a model by the plugins among these fields of its spec: "poisson with hurdle, linked"."""
+    family, loadings, search = (_plugin_name(fields.get(key)) for key in ("family", "loadings", "search"))
+    modifiers = " and ".join(map(_plugin_name, fields.get("modifiers") or ()))
+    margins = " with ".join(filter(None, [family, modifiers]))
+    return ", ".join(filter(None, [margins, loadings, search])) or AUTO
 
 
-def _plugin_name(plugin: str | Mapping[str, Any] | Plugin) -> str:
+def _plugin_name(plugin: str | Mapping[str, Any] | Plugin | None) -> str:
     if isinstance(plugin, Plugin):
         return plugin.shown_name
-    return plugin if isinstance(plugin, str) else str(plugin["name"])
+    if isinstance(plugin, Mapping):
+        return str(plugin["name"])
+    return "" if plugin is None or plugin == AUTO else plugin

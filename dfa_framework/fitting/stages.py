@@ -13,6 +13,7 @@ import numpy as np
 from ..contracts.criterion import CLEAR_DIFFERENCE
 from ..contracts.loadings import LinkedLoadings
 from ..contracts.search import RotationSearch
+from ..errors import listing
 from ..model import defaults
 from ..model.structure import found_structure
 from ..optimiser.runs import value_at
@@ -153,7 +154,7 @@ def _with_one_search(contest: Contest, entries: Sequence[Entry]) -> dict[Entry, 
     for entry, fit in contest.fit(close, "Searching for factors").items():
         others[entry] = best_of([fit, others[entry]])
     if behind:
-        reused = "; ".join(entry.name for entry in behind)
+        reused = listing(entry.name for entry in behind)
         contest.assume(
             f"A search is slow on these data, so the factors found for {searched.name} were reused for {reused}. "
             "`compare` gives each model its own search."

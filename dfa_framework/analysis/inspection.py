@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray
+from ..arrays import Array, FloatArray
 from ..errors import DataError, Notice, SpecError
-from ..indicators.choosing.roles import ANSWERS, CONTINUOUS, INDICATOR, WEIGHTS
+from ..indicators.choosing.roles import ANSWERS, CONTINUOUS, INDICATOR
 from ..indicators.choosing.selection import Candidate
 from ..indicators.choosing.text_answers import answers_in
-from ..indicators.coding.answers import CodedColumn
+from ..indicators.coded import CodedColumn
 from ..indicators.guessing.starter_spec import starter_spec
 from ..indicators.prepare import Reading, examine
+from ..indicators.rows import as_codes
+from ..indicators.rules import SAMPLING_KEYS
 from ..model.ranks import correlation, kendall_tau
 from ..spec.keywords import SpecKeywords
 from ..spec.loading import SpecLike, load_spec
@@ -52,7 +54,7 @@ def inspect(data: Any = None, spec: SpecLike = None, **fields: Unpack[SpecKeywor
     reading = examine(data, resolved)
     notices, refusal = _outcome(reading)
     try:
-        weights = np.nan_to_num(reading.weights()[0])
+        weights = np.nan_to_num(reading.weights())
     except DataError:
         weights = np.ones(reading.table.length)
     # Rows that lack part of the design are not analysed, and do not count as missing answers.
@@ -64,7 +66,8 @@ def inspect(data: Any = None, spec: SpecLike = None, **fields: Unpack[SpecKeywor
         if candidate.chosen:
             try:
                 coded = reading.code(candidate)
-                values[column.name] = coded.values[column.codes]
+                cells = coded.values if coded.coding.continuous else as_codes(coded.values)
+                values[column.name] = cells[column.codes]
             except (DataError, SpecError) as error:
                 problem = str(error)
         answers = answers_in(column, candidate.absent) if candidate.role == ANSWERS else {}
@@ -101,12 +104,12 @@ def _outcome(reading: Reading) -> tuple[tuple[Notice, ...], str]:
     try:
         return reading.indicators().notices, ""
     except (DataError, SpecError) as error:
-        return reading.notices, str(error)
+        return reading.table.notices, str(error)
 
 
 def _measures(candidate: Candidate, coded: CodedColumn | None, weights: FloatArray) -> dict[str, float]:
     column, absent, coding = candidate.column, candidate.absent, coded.coding if coded else None
-    by_row = candidate.role == WEIGHTS or candidate.in_design
+    by_row = candidate.role in SAMPLING_KEYS or candidate.in_design
     mass = column.counts if by_row else np.bincount(column.codes, weights, len(absent))
     measures = dict.fromkeys(_MEASURES, np.nan) | {"missing_share": mass[absent].sum() / mass.sum()}
     values = coded.values if coded else column.numbers
@@ -124,7 +127,7 @@ def _measures(candidate: Candidate, coded: CodedColumn | None, weights: FloatArr
     return measures
 
 
-def _pairs(coded: dict[str, IntArray], weights: FloatArray) -> dict[str, Any]:
+def _pairs(coded: dict[str, Array], weights: FloatArray) -> dict[str, Any]:
     names, columns, pairs = list(coded), list(coded.values()), []
     if len(names) > 1:
         # Spearman's rho, about 1.5 tau, is one matrix product, and tells which pairs deserve a tau.

@@ -10,10 +10,10 @@ import xarray as xr
 
 from ..arrays import BoolArray, IntArray, in_runs
 from ..errors import Notice, listing
+from ..indicators.codebook import Unseen
 from ..indicators.coded import Indicators
 from ..indicators.prepare import prepare_as
 from ..indicators.rows import Rows
-from ..indicators.unseen import Unseen
 from ..model.model import Model
 from ..model.population import Population, Posterior
 from ..model.sample import never_recorded, recorded

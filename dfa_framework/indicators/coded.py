@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..arrays import Array, BoolArray, FloatArray
 from ..errors import Notice
 from ..spec.bands import Band
-from ..tables.table import Table
+from ..tables.table import Column, Table
 from .design import Design
 from .rows import Rows
 
@@ -74,6 +74,15 @@ class Coding:
         return np.asarray((values if self.reversed_from is None else self.reversed_from - values) + self.low)
 
 
+class CodedColumn(NamedTuple):
+    """A column with its coding and, for each distinct cell, whether it is no answer and its analysed value or NaN."""
+
+    column: Column
+    coding: Coding
+    absent: BoolArray
+    values: FloatArray
+
+
 @dataclass(frozen=True, eq=False)
 class Weightless:
     """The rows of weight 0, as they were read."""
@@ -81,15 +90,13 @@ class Weightless:
     #: Which rows of the whole table they are.
     rows: BoolArray
     table: Table
-    #: False for an array from `read`, whose NaN is no answer even under `blank: 0`.
-    is_raw: bool = True
     #: A label for each row of the whole table.
     labels: Array = field(default_factory=lambda: np.empty(0))
 
-    def merged(self, counted: Array, own: Array) -> Array:
+    def merged(self, counted: Array, weightless: Array) -> Array:
         """Return what the other rows have and what these have, in the table's order."""
         whole = np.empty((len(self.rows), *counted.shape[1:]), counted.dtype, order="F")
-        whole[~self.rows], whole[self.rows] = counted, own
+        whole[~self.rows], whole[self.rows] = counted, weightless
         return whole
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ..errors import DataError, Notice, SpecError, listing
 from ..spec.data import DataSpec, fold
 from ..tables.cells import number
-from ..tables.memory import is_from
+from ..tables.memory import is_from, memory_table
 from ..tables.table import Column, Places, Table, quoted
 from .choosing.design_columns import design_fields
 from .choosing.roles import WEIGHTS
@@ -28,8 +28,6 @@ _CARRIED = (
     *("format", "reading", "columns_skipped", "no_header", "short_rows", "rows_skipped"),
     *("encoding", "stray_quotes", "trial_rows", "blank_cells", "order_lost"),
 )
-#: What a report shows for a notice in an array that was saved before notices had a redacted form.
-_UNREDACTED = "The result's notes say more on how the data was read."
 #: The array's own coordinates. A column of the design with such a name gets an underscore after it.
 _RESERVED = ("observation", "indicator", "label", "coding", "weight")
 
@@ -41,13 +39,8 @@ class Carried:
     codings: tuple[Coding, ...] = ()
     #: All columns of the data that it came from, which its spec may still name.
     columns: tuple[str, ...] = ()
-    weights: str | None = None
-    notes: tuple[Notice, ...] = ()
-    path: str | None = None
     #: The fields of a spec that name its design.
     design: Mapping[str, Any] = field(default_factory=dict)
-    #: For each coordinate of the design, its column's name and its levels.
-    variables: Mapping[str, Variable] = field(default_factory=dict)
 
 
 def to_array(indicators: Indicators) -> "xr.DataArray":
@@ -102,26 +95,22 @@ def is_coded(data: Any) -> bool:
     return is_from(data, "xarray") and getattr(data, "ndim", 0) == 2 and "coding" in data.coords
 
 
-def indicators_last(array: "xr.DataArray") -> "xr.DataArray":
-    """Return a coded array with its indicators as the columns."""
+def coded_table(array: "xr.DataArray") -> tuple[Table, Carried]:
+    """Return a coded array as a spec speaks of it, with answers for values; and what else it remembers."""
     if array["coding"].ndim != 1:
         raise DataError("The array's `coding` does not lie along its indicators. Read the data again.")
     if not array.size:
         raise DataError("The data has no rows, or no columns.")
-    return array.transpose(..., *array["coding"].dims)
-
-
-def carried_by(array: "xr.DataArray", columns: Sequence[Column]) -> Carried:
-    """Return what a coded array with these columns remembers."""
+    table = memory_table(array.transpose(..., *array["coding"].dims))
     try:
         codings = tuple(
             Coding.from_json(json.loads(str(text)) | {"name": column.name, "label": column.label})
-            for column, text in zip(columns, array["coding"].to_numpy(), strict=False)
+            for column, text in zip(table.columns, array["coding"].to_numpy(), strict=False)
         )
         notes = tuple(
-            Notice("reading", entry["message"], warning=False, redacted=entry.get("redacted", _UNREDACTED))
+            Notice("reading", entry["message"], warning=False, redacted=entry["redacted"])
             for entry in json.loads(array.attrs.get("notices", "[]"))
-            if entry["code"] in _CARRIED and not entry.get("from_values")
+            if entry["code"] in _CARRIED and not entry["from_values"]
         )
         names = tuple(json.loads(array.attrs.get("columns", "[]")))
         design = dict(json.loads(array["coding"].attrs.get("design", "{}")))
@@ -136,21 +125,29 @@ def carried_by(array: "xr.DataArray", columns: Sequence[Column]) -> Carried:
     except (ValueError, TypeError, KeyError):
         raise DataError("The array's `coding` is not one that `read` wrote. Read the data again.") from None
     weights = array["weight"].attrs.get("column") if "weight" in array.coords else None
-    return Carried(codings, names, weights, notes, array.attrs.get("path"), design, variables)
+    answers = [
+        _with_answers(column, coding, table.places)
+        for column, coding in zip(table.columns, codings, strict=False)
+    ]
+    columns = (*answers, *_named_coordinates(table.columns[len(codings) :], variables, weights))
+    table = replace(
+        table, columns=columns, notices=notes + table.notices, path=array.attrs.get("path"), is_coded=True
+    )
+    return table, Carried(codings, names, design)
 
 
-def as_answered(table: Table, carried: Carried) -> Iterator[Column]:
-    """Yield the array's columns as a spec speaks of them: with answers for values, and the weights by name."""
-    for column, coding in zip(table.columns, carried.codings, strict=False):
-        yield _with_answers(column, coding, table.places)
-    for coordinate in table.columns[len(carried.codings) :]:
-        if variable := carried.variables.get(coordinate.name):
+def _named_coordinates(
+    coordinates: Sequence[Column], variables: Mapping[str, Variable], weights: str | None
+) -> Iterator[Column]:
+    """Yield the coordinates along the rows, with the design and the weights under their columns' names."""
+    for coordinate in coordinates:
+        if variable := variables.get(coordinate.name):
             yield replace(coordinate, name=variable.name, categories=variable.levels)
         elif coordinate.name != "weight":
             yield coordinate
-        elif carried.weights or (coordinate.numbers != 1).any():
-            yield replace(coordinate, name=carried.weights or "weight", kind=WEIGHTS)
-        elif all(variable.name != "weight" for variable in carried.variables.values()):
+        elif weights or (coordinate.numbers != 1).any():
+            yield replace(coordinate, name=weights or "weight", kind=WEIGHTS)
+        elif all(variable.name != "weight" for variable in variables.values()):
             yield coordinate
 
 

@@ -13,7 +13,7 @@ from ..spec.data import DataSpec
 from ..tables.table import LARGEST_EXACT, quoted
 from .bands import completed, has_codes
 from .coded import Coding
-from .coding.answers import scaled_coding, with_continuous_family
+from .coding.codings import scaled_coding, with_continuous_family
 from .design import Design
 from .rules import column_rules, without_missing
 

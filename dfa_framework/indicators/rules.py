@@ -14,10 +14,12 @@ from ..spec.bands import Band, declared_bands
 from ..spec.data import Code, DataSpec, fold, match_columns
 from ..spec.files import spec_text
 from ..tables.cells import MANY_CELLS, number
-from ..tables.table import Column, quoted
+from ..tables.table import LARGEST_EXACT, Column, quoted
 from .bands import unclear_advice, unclear_counts
 
 LONGEST_ANSWER = 120  # Characters. An option on a form may be a sentence, but longer text was typed.
+#: The keys of a spec that each name one column which says how its row was sampled. The key is the column's role.
+SAMPLING_KEYS = ("weights",)
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,25 @@ def matching(key: str, pattern: str, names: Sequence[str], excused: Sequence[str
             f"The columns are {listing((quoted(name, most=40) for name in names), most=20)}."
         )
     return found
+
+
+def single_column(key: str, pattern: str, names: Sequence[str]) -> str:
+    """Return the one column that a pattern under ``key`` names."""
+    matched = list(dict.fromkeys(matching(key, pattern, names)))
+    if len(matched) > 1:
+        raise SpecError(f"{key}: {quoted(pattern)} matches {listing(matched)}. Name one column.")
+    return matched[0]
+
+
+def sampling_patterns(spec: DataSpec) -> dict[str, str]:
+    """Return the `SAMPLING_KEYS` that a spec sets, with their values."""
+    return {key: pattern for key in SAMPLING_KEYS if (pattern := getattr(spec, key)) is not None}
+
+
+def missing_with(spec: DataSpec, codes: Mapping[str, Sequence[Code]]) -> dict[str, list[Code]]:
+    """Return the spec's `missing` by column, with these further codes."""
+    given = spec.missing if isinstance(spec.missing, dict) else {"*": spec.missing} if spec.missing else {}
+    return {name: [*given.get(name, ()), *codes.get(name, ())] for name in {**given, **codes}}
 
 
 def spec_lines(fields: dict[str, Any]) -> str:
@@ -184,3 +205,10 @@ def without_missing(levels: tuple[str, ...], missing: Iterable[Code]) -> tuple[s
     """Return the levels that are not missing codes."""
     codes = {fold(str(code)) for code in missing}
     return tuple(level for level in levels if fold(level) not in codes)
+
+
+def as_code(column: Column, cell: int) -> int | str:
+    """Return a distinct cell as it would be written under `missing`."""
+    value = column.numbers[cell]
+    whole = abs(value) < LARGEST_EXACT and value == value.round()
+    return int(value) if whole else column.shown(cell)[:LONGEST_ANSWER]

@@ -1,48 +1,35 @@
 """Rows of weight 0. They are set aside before any column is judged, and put back only to be shown and scored."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray
-from ..errors import Notice
-from ..spec.data import DataSpec, match_columns
-from ..tables.cells import some_cells
-from ..tables.table import Column, Table
-from .choosing.blanks import zeroed
-from .choosing.design_columns import design_column
-from .coded import Coding, Indicators, Weightless
-from .coding.answers import possible_answers, possible_measurements
-from .coding.variables import possible_values
+from ..arrays import FloatArray
+from ..spec.data import DataSpec
+from ..tables.cells import some_rows
+from ..tables.table import Table, note
+from .choosing.roles import WEIGHTS
+from .codebook import BadCells, Codebook
+from .coded import Indicators, Weightless
 from .design import Design
-from .new_data import named_columns
-from .notices.cells import named_rows
 from .rows import Rows
-from .rules import Rules, absent_cells, column_rules
 
 #: A fit says nothing of a row with so many times the mean exposure, or with a covariate so many standard
 #: deviations out. Its expected counts may also be too large to sum over.
 _TIMES_THE_EXPOSURE, _FAR_IN_SDS = 100, 10
 
 
-def set_aside(
-    table: Table, columns: Sequence[Column], weights: str | None, is_raw: bool
-) -> tuple[Table, Sequence[Column], Weightless | None]:
-    """Return the table and its columns as they would be without the rows of weight 0, and those rows."""
-    names = [column.name for column in columns]
-    # Weights that are ambiguous, or 0 throughout, are refused when they are read.
-    if weights is None or len(found := match_columns(weights, names)) != 1:
-        return table, columns, None
-    own = columns[names.index(found[0])]
-    is_zero = (own.numbers == 0)[own.codes]
+def set_aside(table: Table, sampling: Mapping[str, str]) -> tuple[Table, Weightless | None]:
+    """Return the table as it would be without the rows of weight 0, and those rows."""
+    if WEIGHTS not in sampling:
+        return table, None
+    weights = table.columns[table.names.index(sampling[WEIGHTS])]
+    is_zero = (weights.numbers == 0)[weights.codes]
+    # Weights that are 0 throughout are refused when they are read.
     if not is_zero.any() or is_zero.all():
-        return table, columns, None
-    kept = np.flatnonzero(~is_zero)
-    rest = tuple(some_cells(column, kept) for column in columns)
-    labels = None if table.rows is None else table.rows[kept]
-    smaller = replace(table, columns=rest, length=len(kept), places=table.places.take(kept), rows=labels)
-    return smaller, rest, Weightless(is_zero, replace(table, columns=tuple(columns)), is_raw)
+        return table, None
+    return some_rows(table, np.flatnonzero(~is_zero)), Weightless(is_zero, table)
 
 
 def with_weightless(
@@ -55,75 +42,47 @@ def with_weightless(
     """
     if (aside := data.weightless) is None:
         return data
-    places = np.flatnonzero(aside.rows)
-    values, unscored = np.empty((len(places), len(data.codings))), np.zeros(len(places), bool)
-    columns = named_columns(aside.table, aside.table.columns, data.names, "")
-    rules = column_rules(DataSpec(missing=spec.missing), data.names, None)
-    for j, (coding, whole) in enumerate(zip(data.codings, columns, strict=True)):
-        column = some_cells(whole, places)
-        if coding.blank_is_zero and aside.is_raw:
-            column = zeroed(column, np.zeros(len(places), bool))
-        absent = absent_cells(column, Rules(rules[coding.name].missing, levels=coding.levels))
-        values[:, j] = _possible(column, absent, coding)[column.codes]
-        if record:
-            values[:, j] = record(j, values[:, j])
-        unscored |= np.isnan(values[:, j]) & ~absent[column.codes]
-    design = _design_values(aside, data.design, spec, values)
-    lacking = np.isnan(design).any(axis=1)
-    values[lacking] = np.nan
-    own = Rows(values, np.zeros(len(places)), design)
-    rows = Rows(*(aside.merged(counted, rest) for counted, rest in zip(data.rows, own, strict=True)))
-    lost = aside.merged(np.zeros(len(data.labels), bool), unscored | lacking)
+    table = some_rows(aside.table, np.flatnonzero(aside.rows))
+    # Nothing may be refused in these rows, so a cell such as 1,234 keeps its usual reading.
+    table = replace(table, columns=tuple(replace(column, ambiguous=None) for column in table.columns))
+    coded, emptied = Codebook(spec, data.codings, data.design).apply(table, BadCells.EMPTY_ALL)
+    weightless = coded.rows._replace(weights=np.zeros(table.length))
+    _empty_far_values(data.design, weightless.design)
+    unscored = weightless.lacks_design
+    weightless.values[unscored] = np.nan
+    for cells in emptied:
+        unscored[cells.rows] = True
+    if record:
+        for j, column in enumerate(weightless.values.T):
+            answered = ~np.isnan(column)
+            column[:] = record(j, column)
+            unscored |= answered & np.isnan(column)
+
+    rows = Rows(*(aside.merged(*parts) for parts in zip(data.rows, weightless, strict=True)))
+    lost, notices = aside.merged(np.zeros(len(data.labels), bool), unscored), data.notices
+    if lost.any():
+        message = (
+            f"{lost.sum():,} of the rows of weight 0 cannot be scored, since each lacks a value of the design or has "
+            "one that is impossible or far from the counted ones. Such a cell is left empty: "
+        )
+        notices += (note(message + aside.table.places.named(lost), "unscored_rows"),)
     return replace(
         data,
         rows=rows,
         labels=aside.labels,
         locate=aside.table.places,
-        notices=(*data.notices, *_unscored_notices(aside, lost)),
+        notices=notices,
         weightless=None,
         unscored=tuple(np.flatnonzero(lost).tolist()),
     )
 
 
-def _possible(column: Column, absent: BoolArray, coding: Coding) -> FloatArray:
-    read = possible_measurements if coding.continuous else possible_answers
-    return np.where(absent, np.nan, read(column, coding))
-
-
-def _design_values(aside: Weightless, design: Design, spec: DataSpec, answers: FloatArray) -> FloatArray:
-    """Return the design (row, variable) of the rows of weight 0, with NaN for what a fit cannot take."""
-    values = np.empty((len(answers), len(design.variables)))
-    every, places = [column.name for column in aside.table.columns], np.flatnonzero(aside.rows)
-    for place, variable in enumerate(design.variables):
-        if design.row_total and place == design.exposure:
-            values[:, place] = np.nansum(answers, axis=1)
-            continue
-        (column,) = named_columns(aside.table, aside.table.columns, [variable.name], "")
-        own = design_column(some_cells(column, places), spec, every, variable.levels)
-        values[:, place] = possible_values(own, variable)
+def _empty_far_values(design: Design, values: FloatArray) -> None:
+    """Put NaN, in place, where an exposure or a covariate lies too far from those of the counted rows."""
     if design.exposure is not None:
-        exposure = values[:, design.exposure] / design.exposure_unit
-        values[(exposure <= 0) | (exposure > _TIMES_THE_EXPOSURE), design.exposure] = np.nan
+        values[values[:, design.exposure] / design.exposure_unit > _TIMES_THE_EXPOSURE, design.exposure] = (
+            np.nan
+        )
     for term in design.terms.values():
         if not term.is_contrast:
             values[np.abs(term.values(values) - term.centre) > _FAR_IN_SDS * term.scale] = np.nan
-    return values
-
-
-def _unscored_notices(aside: Weightless, lost: BoolArray) -> list[Notice]:
-    if not lost.any():
-        return []
-    message = (
-        f"{lost.sum():,} of the rows of weight 0 cannot be scored, since each lacks a value of the design or has "
-        "one that is impossible or far from the counted ones. Such a cell is left empty: "
-    )
-    return [Notice("unscored_rows", message + named_rows(aside.table.places, lost), warning=False)]
-
-
-def weightless_notes(aside: Weightless | None) -> list[Notice]:
-    """Say how many rows were set aside."""
-    if aside is None:
-        return []
-    count = int(aside.rows.sum())
-    subject = f"{count:,} rows have" if count > 1 else "1 row has"
-    return [Notice("weights", f"{subject} the weight 0, and no part in the analysis.", warning=False)]

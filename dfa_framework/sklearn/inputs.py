@@ -10,8 +10,9 @@ from sklearn.utils import check_array
 
 from ..arrays import Array, FloatArray
 from ..errors import DataError, listing
-from ..indicators.choosing.roles import CONTINUOUS, WEIGHTS
+from ..indicators.choosing.roles import CONTINUOUS
 from ..indicators.prepare import examine
+from ..indicators.rules import SAMPLING_KEYS
 from ..spec.model import Spec
 from ..tables.memory import as_frame, unmasked
 from ..tables.table import quoted
@@ -72,7 +73,9 @@ def feature_names(data: Any, spec: Spec) -> list[str]:
     A search over parameters buries warnings, and candidates that skip different columns have scores that cannot
     be compared.
     """
-    features = [candidate for candidate in examine(data, spec).candidates if candidate.role != WEIGHTS]
+    features = [
+        candidate for candidate in examine(data, spec).candidates if candidate.role not in SAMPLING_KEYS
+    ]
     if skipped := [candidate for candidate in features if candidate.wanted and not candidate.chosen]:
         found = listing(f"{quoted(candidate.column.name)} ({candidate.role})" for candidate in skipped)
         message = (

@@ -148,8 +148,18 @@ def coded_column(name: str, codes: IntArray, distinct: Array) -> Column:
     return Column(name, codes, values, texts, blank, logical=logical)
 
 
-def some_cells(column: Column, rows: IntArray) -> Column:
-    """Return some of a column's rows, read as they would be without the others."""
+def some_rows(table: Table, rows: IntArray) -> Table:
+    """Return some of a table's rows, read as they would be without the others."""
+    return replace(
+        table,
+        columns=tuple(_some_cells(column, rows) for column in table.columns),
+        length=len(rows),
+        places=table.places.take(rows),
+        rows=None if table.rows is None else table.rows[rows],
+    )
+
+
+def _some_cells(column: Column, rows: IntArray) -> Column:
     column = column.take(rows)
     if column.ambiguous:
         doubtful = _ambiguous_cells(column)

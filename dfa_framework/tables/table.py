@@ -107,10 +107,6 @@ class Column:
         texts[~written] = [self.shown(int(cell)) for cell in np.flatnonzero(~written)]
         return np.asarray(texts[self.codes])
 
-    def head(self, rows: int) -> Self:
-        """Return the first rows, without the distinct cells that only later rows hold."""
-        return self.take(slice(rows))
-
     def take(self, rows: IntArray | slice) -> Self:
         """Return some of the rows, without the distinct cells that only other rows hold."""
         counts = np.bincount(self.codes[rows], minlength=len(self.numbers))
@@ -158,6 +154,12 @@ class Places:
         place = f"{self.unit} {row + 1 if self.lines is None else self.lines[row]}"
         return Redactable(place if self.labels is None else f"{place} (labelled {self.labels[row]})", place)
 
+    def named(self, rows: BoolArray) -> str:
+        """Name the first of these rows, to end a sentence."""
+        named = [self.within(int(row)) for row in np.flatnonzero(rows)[:MOST_NAMED]]
+        end = " and others." if rows.sum() > MOST_NAMED else "."
+        return Redactable(", ".join(named), ", ".join(place.redacted for place in named)) + end
+
     def take(self, rows: IntArray) -> Self:
         """Return the places of some of the rows, each under the name that it had."""
         lines = rows + 1 if self.lines is None else np.asarray(self.lines)[rows]
@@ -180,6 +182,12 @@ class Table:
     #: False where the columns had no names, and were called y1, y2, ...
     named: bool = True
     path: str | None = None
+    #: True for an array from `read`. Its columns were chosen once already, and its NaN never means 0.
+    is_coded: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
 
     @property
     def source(self) -> str:
@@ -193,7 +201,9 @@ class Table:
     def head(self, rows: int) -> Self:
         """Return the first rows."""
         labels = None if self.rows is None else self.rows[:rows]
-        return replace(self, columns=tuple(c.head(rows) for c in self.columns), length=rows, rows=labels)
+        return replace(
+            self, columns=tuple(c.take(slice(rows)) for c in self.columns), length=rows, rows=labels
+        )
 
 
 def note(message: str, code: str = "reading") -> Notice:

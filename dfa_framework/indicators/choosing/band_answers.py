@@ -18,8 +18,7 @@ from ...spec.bands import Band, Spelled, first_overlap, in_order, spelled_band
 from ...spec.data import DataSpec, fold
 from ...tables.table import Column, Places, quoted
 from ..bands import ColumnBands, has_codes, lowest_counts, two_zeros, unclear_advice, unclear_counts
-from ..coding.answers import as_code
-from ..rules import levels_for, spec_lines
+from ..rules import as_code, levels_for, spec_lines
 from .rating_scales import Answers, infer_scales
 from .roles import CONTINUOUS, INDICATOR, METADATA, MOST_ANSWERS, WEIGHTS, has_id_name
 from .selection import Candidate

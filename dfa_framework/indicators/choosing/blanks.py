@@ -10,7 +10,6 @@ from ...errors import Notice
 from ...spec.data import DataSpec
 from ...tables.table import Column, Table
 from ..coded import Coding
-from ..notices.cells import named_rows
 from ..rules import absent_cells, levels_for
 from .rating_scales import Answers
 from .roles import has_id_name
@@ -79,7 +78,7 @@ def zero_row_notices(table: Table, codings: Sequence[Coding]) -> list[Notice]:
     if not (rows := _empty_rows(table) & ~gap_rows(table)).any():
         return []
     message = "Rows that hold nothing were read as zeros, as `blank` says. Delete any that is only a gap: "
-    return [Notice("blank_cells", message + named_rows(table.places, rows))]
+    return [Notice("blank_cells", message + table.places.named(rows))]
 
 
 def blank_notices(chosen: Sequence[Candidate], spec: DataSpec) -> list[Notice]:

@@ -11,11 +11,19 @@ import numpy as np
 
 from ...arrays import BoolArray
 from ...errors import SpecError, listing
-from ...spec.data import Code, DataSpec, RowTotal, match_columns, tidy
+from ...spec.data import Code, DataSpec, RowTotal, fold, match_columns, tidy
 from ...tables.cells import number
 from ...tables.table import Column, quoted
 from ..design import Design, Term
-from ..rules import Rules, absent_cells, column_rules, matching, without_missing
+from ..rules import (
+    Rules,
+    absent_cells,
+    column_rules,
+    matching,
+    sampling_patterns,
+    single_column,
+    without_missing,
+)
 from .roles import COVARIATE, EXPOSURE, FACTOR_COVARIATE, GROUP, has_id_name
 
 #: The name of the variable that holds each row's total. It comes after those that are columns of the data.
@@ -37,6 +45,14 @@ class DesignColumn:
     levels: tuple[str, ...] | None
     #: The numbers that `missing` gives for all columns. They mean "no answer" in indicators only.
     unapplied_codes: tuple[float, ...]
+
+    @property
+    def is_labelled(self) -> bool:
+        """Whether each of its numbers has a label of its own, as the codes of categories have."""
+        labels, held = self.column.value_labels, self.column.numbers[~self.absent]
+        if not labels or not np.isin(held, list(labels)).all():
+            return False
+        return len({fold(labels[value]) for value in held} - {""}) == len(set(held))
 
 
 @dataclass(frozen=True)
@@ -80,13 +96,14 @@ def find_design_columns(columns: Sequence[Column], spec: DataSpec) -> DesignColu
     """Return the columns that the spec's design names. Refuse one that it also gives another role."""
     names = [column.name for column in columns]
     row_total = isinstance(spec.exposure, RowTotal)
-    exposure = _single("exposure", spec.exposure, names) if isinstance(spec.exposure, str) else None
-    group = None if spec.group is None else _single("group", spec.group, names)
+    exposure = _exposure_column(spec.exposure, names) if isinstance(spec.exposure, str) else None
+    group = None if spec.group is None else single_column("group", spec.group, names)
     if not (exposure or group or spec.covariates or spec.factor_covariates):
         return DesignColumns(row_total=row_total)
     asked = {tidy(pattern) for pattern in spec.columns or ()}
     taken = {name: "columns" for name in names if tidy(name) in asked}
-    taken |= dict.fromkeys(match_columns(spec.weights, names) if spec.weights else (), "weights")
+    for key, pattern in sampling_patterns(spec).items():
+        taken |= dict.fromkeys(match_columns(pattern, names), key)
     passed_over = {*taken, exposure, group, *filter(has_id_name, names), ROW_TOTAL if row_total else None}
     covariates = _products("covariates", spec.covariates or (), names, passed_over)
     factor_covariates = _products("factor_covariates", spec.factor_covariates or (), names, passed_over)
@@ -164,16 +181,13 @@ def unstated_fields(spec: DataSpec, fields: Mapping[str, Any]) -> dict[str, Any]
     return {key: getattr(checked, key) for key in fields if getattr(spec, key) is None}
 
 
-def _single(key: str, pattern: str, names: Sequence[str]) -> str:
-    if key == "exposure" and not match_columns(pattern, names) and re.fullmatch(r"(?i)row.?totals?", pattern):
+def _exposure_column(pattern: str, names: Sequence[str]) -> str:
+    if not match_columns(pattern, names) and re.fullmatch(r"(?i)row.?totals?", pattern):
         raise SpecError(
             f"exposure: no column is called {quoted(pattern)}. For the sum of each row, write "
             "`exposure: {row_total: true}`, or give the flag --row-total."
         )
-    found = list(dict.fromkeys(matching(key, pattern, names)))
-    if len(found) > 1:
-        raise SpecError(f"{key}: {quoted(pattern)} matches {listing(found)}. Name one column.")
-    return found[0]
+    return single_column("exposure", pattern, names)
 
 
 def _products(

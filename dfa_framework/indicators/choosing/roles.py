@@ -11,7 +11,7 @@ from ...arrays import BoolArray
 from ...limits import LARGEST_COUNT
 from ...spec.data import fold
 from ...tables.choices import CHOICES, holds_lists
-from ...tables.table import TIMESTAMP, Column
+from ...tables.table import TIMESTAMP, Column, Table
 from ..rules import LONGEST_ANSWER, Rules, levels_for
 from .survey_metadata import metadata_columns
 
@@ -51,10 +51,9 @@ _TIME = re.compile(
 )
 
 
-def find_roles(
-    columns: Sequence[Column], rules: Sequence[Rules], absents: Sequence[BoolArray], named: bool
-) -> list[str]:
+def find_roles(table: Table, rules: Sequence[Rules], absents: Sequence[BoolArray]) -> list[str]:
     """Return each column's role, as it would be if the spec named no columns."""
+    columns = table.columns
     metadata = metadata_columns(columns)
     names = Counter(column.name for column in columns)
     vocabularies = [
@@ -78,7 +77,7 @@ def find_roles(
         if holds_lists(replace(column, blank=absent)):
             return CHOICES
         if _is_numeric(column, absent):
-            return _numeric_role(column, absent, named)
+            return _numeric_role(column, absent, table.named)
         shared = sum(uses[word] > 1 for word in words) > len(words) / 2
         return _text_role(column, absent, words, shared)
 

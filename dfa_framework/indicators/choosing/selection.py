@@ -1,7 +1,7 @@
 """Choosing the indicators among a table's columns."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,9 +13,9 @@ from ...spec.data import DataSpec, match_columns, tidy
 from ...tables.choices import CHOICES
 from ...tables.table import COORDINATE, MOST_NAMED, Column, Table, quoted
 from ..bands import ColumnBands
-from ..rules import Rules, absent_cells, column_rules, matching
+from ..rules import SAMPLING_KEYS, Rules, absent_cells, column_rules, matching, sampling_patterns
 from .design_columns import DesignColumns
-from .roles import ANSWERS, CONTINUOUS, INDICATOR, WEIGHTS, find_roles
+from .roles import ANSWERS, CONTINUOUS, INDICATOR, find_roles
 from .text_answers import Battery, batteries
 
 _FOR_MEASUREMENTS = (
@@ -56,42 +56,42 @@ class Candidate:
 
 
 def judge_columns(
-    columns: Sequence[Column],
+    table: Table,
     spec: DataSpec,
-    named: bool,
-    excused: Sequence[str] = (),
-    coded: bool = False,
-    measured: Collection[str] = (),
+    sampling: Mapping[str, str],
+    excused: Sequence[str],
+    measured: Collection[str],
 ) -> list[Candidate]:
-    """Judge every column. ``coded`` columns were chosen once already, so none is skipped for its looks.
+    """Judge every column. ``sampling`` holds the column that each of the `SAMPLING_KEYS` names.
 
-    The ``measured`` ones are indicators although they hold fractions.
+    The spec may name the ``excused`` columns although the table lacks them. The ``measured`` ones are indicators
+    although they hold fractions.
     """
-    names = [column.name for column in columns]
+    columns, names = table.columns, table.names
     by_name = column_rules(spec, names, excused)
     rules = [by_name[name] for name in names]
     absents = list(map(absent_cells, columns, rules))
-    roles = [c.kind or INDICATOR for c in columns] if coded else find_roles(columns, rules, absents, named)
-    weights = [] if spec.weights is None else matching("weights", spec.weights, names)
-    if len(weights) > 1:
-        raise SpecError(f"weights: {quoted(str(spec.weights))} matches {listing(weights)}. Name one column.")
+    roles = [c.kind or INDICATOR for c in columns] if table.is_coded else find_roles(table, rules, absents)
     matched: set[str] = set()
     exact: set[str] = set()
     for pattern in spec.columns or ():
         found = matching("columns", pattern, names, excused)
         matched.update(found)
         exact.update(name for name in found if tidy(name) == tidy(pattern))
-    if exact.intersection(weights):
-        raise SpecError(f"{quoted(weights[0])} is in both `columns` and `weights`. Take it out of one.")
+    sampling_roles = {name: key for key, name in sampling.items()}
+    for name in exact.intersection(sampling_roles):
+        raise SpecError(
+            f"{quoted(name)} is in both `columns` and `{sampling_roles[name]}`. Take it out of one."
+        )
     candidates = []
     for column, rule, absent, role in zip(columns, rules, absents, roles, strict=True):
-        role = WEIGHTS if column.name in weights else role
+        role = sampling_roles.get(column.name, role)
         # A glob passes over IDs and free text, but what might be a damaged indicator is refused.
         asked = column.name in exact or (column.name in matched and role in (ANSWERS, CONTINUOUS))
         wanted = column.name in matched or spec.columns is None
         continuous = column.name in measured
         usable = role == INDICATOR or (continuous and (role == CONTINUOUS or column.kind == CHOICES))
-        chosen = role != WEIGHTS and (asked or (wanted and usable))
+        chosen = role not in SAMPLING_KEYS and (asked or (wanted and usable))
         candidates.append(Candidate(column, rule, absent, role, wanted, chosen, continuous=continuous))
     return candidates
 
@@ -123,7 +123,7 @@ def check_choice(table: Table, candidates: Sequence[Candidate], spec: DataSpec) 
     chosen = [c.column.name for c in candidates if c.chosen]
     names = [c.column.name for c in candidates]
     in_design = [c.column.name for c in candidates if c.in_design]
-    check_unique(table.source, names, {*chosen, *in_design, spec.weights})
+    check_unique(table.source, names, {*chosen, *in_design, *sampling_patterns(spec).values()})
     _check_measurements(table, candidates)
     if groups := batteries_without_levels(candidates):
         asked = [group for group in groups if set(group.names) & set(chosen)]
@@ -209,7 +209,7 @@ def check_unique(source: str, names: Sequence[str], used: Collection[str | None]
 def _skipped(candidates: Sequence[Candidate]) -> str:
     roles: dict[str, list[str]] = {}
     for c in candidates:
-        if c.wanted and not c.chosen and c.role not in (WEIGHTS, COORDINATE):
+        if c.wanted and not c.chosen and c.role not in (*SAMPLING_KEYS, COORDINATE):
             roles.setdefault(c.role, []).append(quoted(c.column.name, most=50))
     parts = [f"{listing(names, most=30)} ({role})" for role, names in roles.items()]
     return f"Skipped {'; '.join(parts)}." if parts else ""

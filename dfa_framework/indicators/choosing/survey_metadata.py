@@ -9,7 +9,6 @@ from ...errors import Notice
 from ...spec.data import fold
 from ...tables.surveys import COMMON_METADATA, column_key
 from ...tables.table import Column, Table
-from ..notices.cells import named_rows
 
 _FEWEST_COMMON = 3  # One or two of the common names may be questions, such as "Status" and "Progress".
 
@@ -166,4 +165,4 @@ def trial_row_notices(table: Table) -> list[Notice]:
         f"Qualtrics marks {trials.sum():,} of the {table.length:,} rows as a preview, a test or spam, but they were "
         "analysed as people. To leave them out, delete them or give them 0 in a column of `weights`: "
     )
-    return [Notice("trial_rows", message + named_rows(table.places, trials))]
+    return [Notice("trial_rows", message + table.places.named(trials))]

@@ -15,8 +15,8 @@ from ...tables.table import Column, Places, quoted
 from ..choosing.design_columns import MOST_TERMS, DesignColumn
 from ..choosing.roles import MOST_ANSWERS, holds_times
 from ..design import Variable
-from ..rules import places_among, spec_lines
-from .answers import as_code, check_numbers, refuse_cells
+from ..rules import places_among
+from .answers import check_numbers, refuse_cells
 
 #: Every group may have parameters of its own, which are fitted together.
 MOST_GROUPS = 50
@@ -30,30 +30,24 @@ _INFINITE = re.compile(r"(?i)[-+]?(inf|infinity|∞)")
 _WITH_UNIT = re.compile(r"-?[$€£¥] ?-?[\d.,]+|-?[\d.,]+( ?[%$€£¥°]\w?| [^\W\d]+)")
 
 
-def is_labelled(own: DesignColumn) -> bool:
-    """Say whether each of a column's numbers has a label of its own, as the codes of categories have."""
-    labels, held = own.column.value_labels, own.column.numbers[~own.absent]
-    if not labels or not np.isin(held, list(labels)).all():
-        return False
-    return len({fold(labels[value]) for value in held} - {""}) == len(set(held))
-
-
-def covariate_variable(own: DesignColumn, counted: BoolArray, individuals: float, places: Places) -> Variable:
+def covariate_variable(
+    source: DesignColumn, counted: BoolArray, individuals: float, places: Places
+) -> Variable:
     """Return a covariate: with the levels that counted rows use, unless it holds numbers."""
-    column, name = own.column, quoted(own.column.name)
-    if not own.levels and not is_labelled(own):
-        if _holds_numbers(own):
+    column, name = source.column, quoted(source.column.name)
+    if not source.levels and not source.is_labelled:
+        if _holds_numbers(source):
             return Variable(column.name)
-        if holds_times(column, own.absent):
+        if holds_times(column, source.absent):
             problem = "is a date or a time, which has no unit to enter a model in."
             fix = "Give it as a number, such as the days since the first. For categories, give it `levels`."
-            refuse_cells(column, ~own.absent, places, problem, fix)
-        words = column.texts[~own.absent][:MANY_CELLS]
+            refuse_cells(column, ~source.absent, places, problem, fix)
+        words = column.texts[~source.absent][:MANY_CELLS]
         if len(words) > MOST_ANSWERS and all(map(_WITH_UNIT.fullmatch, words)):
             fix = "Write the numbers without their unit. For categories, give the column `levels`."
-            refuse_cells(column, ~own.absent, places, "is not a plain number.", fix)
-    used = _used_cells(own, counted)
-    levels = _levels(own, used, places) if used.sum() <= MANY_CELLS else None
+            refuse_cells(column, ~source.absent, places, "is not a plain number.", fix)
+    used = _used_cells(source, counted)
+    levels = _levels(source, used, places) if used.sum() <= MANY_CELLS else None
     count = int(used.sum()) if levels is None else len(levels)
     if count > max(individuals / 2, _FEW_LEVELS):
         raise DataError(
@@ -67,17 +61,17 @@ def covariate_variable(own: DesignColumn, counted: BoolArray, individuals: float
     return Variable(column.name, levels)
 
 
-def group_variable(own: DesignColumn, counted: BoolArray, places: Places) -> Variable:
+def group_variable(source: DesignColumn, counted: BoolArray, places: Places) -> Variable:
     """Return the group, with the levels that counted rows use."""
-    column, used = own.column, _used_cells(own, counted)
-    if not own.levels and _holds_numbers(own):
-        _check_numbers(own, places, may_have_levels=True)
+    column, used = source.column, _used_cells(source, counted)
+    if not source.levels and _holds_numbers(source):
+        _check_numbers(source, places, may_have_levels=True)
         if used.sum() > MOST_ANSWERS and (column.numbers[used] % 1).any():
             raise DataError(
                 f"group: {quoted(column.name)} is continuous, so it does not divide the rows into groups. "
                 "Name it in `covariates` or `factor_covariates`, or add a column that cuts it into bands."
             )
-    levels = _levels(own, used, places) if used.sum() <= MANY_CELLS else None
+    levels = _levels(source, used, places) if used.sum() <= MANY_CELLS else None
     if (count := int(used.sum()) if levels is None else len(levels)) > MOST_GROUPS:
         raise DataError(
             f"group: {quoted(column.name)} has {count:,} levels, and the limit is {MOST_GROUPS}. "
@@ -86,66 +80,63 @@ def group_variable(own: DesignColumn, counted: BoolArray, places: Places) -> Var
     return Variable(column.name, levels)
 
 
-def exposure_values(own: DesignColumn, counted: BoolArray, places: Places) -> FloatArray:
-    """Return each row's exposure. One that is not positive is refused in a counted row, and NaN in another."""
-    column = own.column
-    _check_numbers(own, places, may_have_levels=False)
-    if (bad := (column.numbers <= 0) & ~own.absent).any():
+def variable_values(source: DesignColumn, variable: Variable, is_exposure: bool) -> FloatArray:
+    """Return each row's number or its place among the levels, with NaN for a cell that the variable cannot take."""
+    column = source.column
+    if variable.levels is None:
+        values = column.numbers
+        possible = (np.abs(values) <= _LARGEST_NUMBER) & ((values > 0) | (not is_exposure))
+    else:
+        values = _level_codes(column, variable.levels).astype(float)
+        possible = values >= 0
+    return np.asarray(np.where(possible & ~source.absent, values, np.nan)[column.codes])
+
+
+def check_variable(
+    source: DesignColumn, variable: Variable, is_exposure: bool, counted: BoolArray, places: Places
+) -> None:
+    """Refuse a cell that is no number where one belongs; and in a counted row, any that the variable cannot take."""
+    column = source.column
+    if variable.levels is not None:
+        unseen = (_level_codes(column, variable.levels) < 0) & ~source.absent
+        problem = "is a level that the fit has not seen."
+        _refuse_level(column, unseen, variable.levels, places, problem, "Correct the cell", counted)
+        return
+    _check_numbers(source, places, may_have_levels=not is_exposure)
+    if is_exposure and (bad := (column.numbers <= 0) & ~source.absent).any():
         problem = "cannot be an exposure, which is above 0."
         fractions = bad & (column.numbers % 1 > 0)
         if column.count(fractions) > _NEGATIVE_SHARE * len(column.codes):
             refuse_cells(
                 column, fractions, places, problem, "If these are logarithms, give the exposure itself."
             )
-        fix = "Correct the cell. To leave its row out, empty the cell or add it to `missing`"
-        _refuse(own, bad, places, problem, fix, counted)
-    return np.asarray(np.where(bad | own.absent, np.nan, column.numbers)[column.codes])
+        fix = "Correct the cell. To leave its row out, empty the cell or add it to `missing`{missing here}"
+        refuse_cells(column, bad, places, problem, fix, counted)
 
 
-def variable_values(own: DesignColumn, variable: Variable, counted: BoolArray, places: Places) -> FloatArray:
-    """Return each row's number, or its place among the levels. Other levels are refused in counted rows."""
-    column = own.column
-    if variable.levels is None:
-        _check_numbers(own, places, may_have_levels=True)
-        return np.asarray(np.where(own.absent, np.nan, column.numbers)[column.codes])
-    codes = _level_codes(column, variable.levels)
-    if (unseen := (codes < 0) & ~own.absent).any():
-        problem = "is a level that the fit has not seen."
-        _refuse_level(own, unseen, variable.levels, places, problem, "Correct the cell", counted)
-    return np.asarray(np.where(unseen | own.absent, np.nan, codes)[column.codes])
-
-
-def possible_values(own: DesignColumn, variable: Variable) -> FloatArray:
-    """Return each row's number or its place among the levels, with NaN for a cell that is neither."""
-    column = own.column
-    values = column.numbers if variable.levels is None else _level_codes(column, variable.levels)
-    possible = np.abs(values) <= _LARGEST_NUMBER if variable.levels is None else values >= 0
-    return np.asarray(np.where(possible & ~own.absent, values, np.nan)[column.codes])
-
-
-def _holds_numbers(own: DesignColumn) -> bool:
+def _holds_numbers(source: DesignColumn) -> bool:
     """Say whether numbers prevail, or are too varied to be levels, so that any words are mistakes."""
-    column = own.column
-    words, numbers = column.is_word & ~own.absent, ~np.isnan(column.numbers) & ~own.absent
+    column = source.column
+    words, numbers = column.is_word & ~source.absent, ~np.isnan(column.numbers) & ~source.absent
     return column.count(numbers) >= column.count(words) or bool(
         numbers.sum() > min(words.sum(), MOST_ANSWERS)
     )
 
 
-def _used_cells(own: DesignColumn, counted: BoolArray) -> BoolArray:
-    return np.asarray(np.bincount(own.column.codes[counted], minlength=len(own.absent)) > 0)
+def _used_cells(source: DesignColumn, counted: BoolArray) -> BoolArray:
+    return np.asarray(np.bincount(source.column.codes[counted], minlength=len(source.absent)) > 0)
 
 
-def _levels(own: DesignColumn, used: BoolArray, places: Places) -> tuple[str, ...]:
+def _levels(source: DesignColumn, used: BoolArray, places: Places) -> tuple[str, ...]:
     """Return the levels of the used cells: in their declared order, else sorted, with numbers first."""
-    column = own.column
-    if own.levels:
-        codes = _level_codes(column, own.levels)
+    column = source.column
+    if source.levels:
+        codes = _level_codes(column, source.levels)
         fix = "Correct the cell, add it to `levels`"
-        _refuse_level(own, (codes < 0) & used, own.levels, places, "is not among the levels.", fix)
-        return tuple(own.levels[code] for code in np.unique(codes[used]))
+        _refuse_level(column, (codes < 0) & used, source.levels, places, "is not among the levels.", fix)
+        return tuple(source.levels[code] for code in np.unique(codes[used]))
     labels = _TRUTH_LABELS if column.logical else {}
-    labels = dict(column.value_labels) if is_labelled(own) else labels
+    labels = dict(column.value_labels) if source.is_labelled else labels
     spellings: dict[tuple[float, str], Counter[str]] = {}
     for cell in np.flatnonzero(used):
         value, text = float(column.numbers[cell]), tidy(column.texts[cell])
@@ -171,54 +162,33 @@ def _level_codes(column: Column, levels: tuple[str, ...]) -> IntArray:
     return codes
 
 
-def _check_numbers(own: DesignColumn, places: Places, may_have_levels: bool) -> None:
-    column = own.column
-    if (words := np.isnan(column.numbers) & ~own.absent).any():
+def _check_numbers(source: DesignColumn, places: Places, may_have_levels: bool) -> None:
+    column, or_missing = source.column, "or add it to `missing`{missing here}"
+    if (words := np.isnan(column.numbers) & ~source.absent).any():
         first = column.texts[column.codes[column.first_row(words)]]
         if _INFINITE.fullmatch(first):
-            _refuse(own, words, places, "is infinite.", "Correct the cell, or add it to `missing`")
+            refuse_cells(column, words, places, "is infinite.", f"Correct the cell, {or_missing}")
         if not first.startswith("="):
             levels = " give the column `levels` if it holds categories," if may_have_levels else ""
-            _refuse(
-                own, words, places, "is not a number.", f"Correct the cell,{levels} or add it to `missing`"
-            )
-    check_numbers(column, own.absent, places)
-    huge = (np.abs(column.numbers) > _LARGEST_NUMBER) & ~own.absent
-    fix = "Use a larger unit, correct the cell, or add it to `missing`"
-    _refuse(own, huge, places, f"is beyond {_LARGEST_NUMBER:g}, the limit for a number.", fix)
+            refuse_cells(column, words, places, "is not a number.", f"Correct the cell,{levels} {or_missing}")
+    check_numbers(column, source.absent, places)
+    huge = (np.abs(column.numbers) > _LARGEST_NUMBER) & ~source.absent
+    fix = f"Use a larger unit, correct the cell, {or_missing}"
+    refuse_cells(column, huge, places, f"is beyond {_LARGEST_NUMBER:g}, the limit for a number.", fix)
 
 
 def _refuse_level(
-    own: DesignColumn,
+    column: Column,
     bad: BoolArray,
     levels: tuple[str, ...],
     places: Places,
     problem: str,
     fix: str,
-    rows: BoolArray | None = None,
+    among: BoolArray | None = None,
 ) -> None:
-    if (held := _rows_holding(own, bad, rows)).any():
-        stray = own.column.shown(own.column.codes[held.argmax()])
+    if bad.any():
+        rows = bad[column.codes] if among is None else bad[column.codes] & among
+        stray = column.shown(column.codes[rows.argmax()])
         problem += f" The levels are {listing(map(quoted, levels))}.{nearest(stray, levels)}"
-        _refuse(own, bad, places, problem, f"{fix}, or leave its row out by adding it to `missing`", rows)
-
-
-def _rows_holding(own: DesignColumn, cells: BoolArray, among: BoolArray | None) -> BoolArray:
-    held = cells[own.column.codes]
-    return np.asarray(held if among is None else held & among)
-
-
-def _refuse(
-    own: DesignColumn, bad: BoolArray, places: Places, problem: str, fix: str, rows: BoolArray | None = None
-) -> None:
-    """Refuse the first ``bad`` cell among these rows, with the line that makes it missing in this column."""
-    column = own.column
-    if not bad.any() or not (held := _rows_holding(own, bad, rows)).any():
-        return
-    row = int(held.argmax())
-    cell = column.codes[row]
-    value = column.cited(cell)
-    if others := int(held.sum()) - 1:
-        problem += f" The column has {others:,} more such {'cells' if others > 1 else 'cell'}."
-    lines = spec_lines({"missing": {column.name: [as_code(column, cell)]}})
-    raise DataError(f"{places(row)}, column {quoted(column.name)}: {value} {problem}\n{fix}:{lines}")
+        fix += ", or leave its row out by adding it to `missing`{missing here}"
+        refuse_cells(column, bad, places, problem, fix, among)

@@ -65,7 +65,7 @@ def infer_data_fields(
     outside = {name: found for name, found in outside.items() if found}
     fields: dict[str, Any] = {}
     notices = _doubtful_notices(doubtful)
-    if not reading.carried.codings:
+    if not reading.table.is_coded:
         # A scale from 1 that is inferred here would hide that the zeros were left out.
         notices += blank_notices([c for c in reading.chosen if c.column.name in used], spec)
     if left_out:
@@ -97,7 +97,7 @@ def fractional_columns(reading: Reading) -> list[str]:
 
 def _numeric_answers(reading: Reading) -> tuple[dict[str, Answers], dict[str, list[int]]]:
     """Return the answers of the columns of whole numbers that vary, without the codes such as 99; and those."""
-    weights = np.nan_to_num(reading.weights()[0])
+    weights = np.nan_to_num(reading.weights())
     numeric = [
         c for c in reading.chosen if not (_has_levels(c) or c.continuous or c.bands) and _is_whole(c.numbers)
     ]

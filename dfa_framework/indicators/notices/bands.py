@@ -1,43 +1,17 @@
-"""The coding of a column of bands, and what is to be said of how it was read."""
+"""Saying how the columns of bands were read, and which were not."""
 
 from collections.abc import Sequence
 
-from ...errors import DataError, Notice, Redactable, SpecError, listing
+from ...errors import Notice, Redactable, listing
 from ...spec.bands import Band
-from ...spec.data import DataSpec, RowTotal
 from ...tables.table import MOST_NAMED, note, quoted
-from ..bands import ColumnBands, completed, lowest_counts, recorded_counts, two_zeros
+from ..bands import lowest_counts, recorded_counts, two_zeros
 from ..choosing.band_answers import written_answers
 from ..choosing.selection import Candidate
 from ..coded import Coding
-from ..coding.answers import scaled_coding
-from ..rules import spec_lines
 
 #: A note lists up to so many answers of a column.
 _MOST_LISTED = 12
-
-
-def band_coding(c: Candidate, found: ColumnBands, spec: DataSpec, as_categories: bool) -> Coding:
-    """Return a banded column's coding. A family that gives each value a free probability takes it ``as_categories``."""
-    column, name = c.column, quoted(c.column.name)
-    if found.fault:
-        raise DataError(found.fault)
-    if as_categories and any(band.is_wide and band.high is not None for band in found.bands):
-        labels = {f"{code:.15g}": label for code, label in column.value_labels.items()}
-        levels = tuple(labels.get(band.answer, band.answer) for band in found.bands)
-        return scaled_coding(column.name, levels, None, column.label)
-    as_levels = spec_lines({"levels": {column.name: [band.answer for band in found.bands]}})
-    if c.rules.reverse:
-        raise SpecError(
-            f"reverse: {name} holds counts in bands, which have no top to be reversed from. Take it out of "
-            f"`reverse`, or analyse it as ordered categories:{as_levels}"
-        )
-    if isinstance(spec.exposure, RowTotal):
-        raise SpecError(
-            f"exposure: {name} holds counts in bands, so a row's total is not known. Name a column of totals as "
-            "the `exposure`, or leave the column out with `columns`."
-        )
-    return Coding(column.name, column.label, bands=completed(found.bands))
 
 
 def band_notices(candidates: Sequence[Candidate], codings: Sequence[Coding]) -> list[Notice]:

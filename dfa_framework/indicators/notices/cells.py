@@ -10,8 +10,7 @@ from ...arrays import BoolArray
 from ...errors import DataError, Notice, Redactable, SpecError, listing
 from ...tables.cells import DASHES
 from ...tables.table import MOST_NAMED, Places, note, quoted
-from ..coded import Coding
-from ..coding.answers import CodedColumn
+from ..coded import CodedColumn, Coding
 
 _MOST_LOGICAL_CELLS = 20  # Ways to spell true, false and no answer. A column with more is not searched.
 
@@ -82,9 +81,7 @@ def empty_row_notices(places: Places, answered: BoolArray) -> list[Notice]:
     if not (count := int((~answered).sum())):
         return []
     start = f"{count:,} rows have no answer, and add" if count > 1 else "1 row has no answer, and adds"
-    return [
-        Notice("rows_skipped", f"{start} nothing to n: " + named_rows(places, ~answered), from_values=True)
-    ]
+    return [Notice("rows_skipped", f"{start} nothing to n: " + places.named(~answered), from_values=True)]
 
 
 @contextmanager
@@ -103,8 +100,11 @@ def explained(
         raise type(error)(message) from None
 
 
-def named_rows(places: Places, rows: BoolArray) -> str:
-    """Name the first of these rows, to end a sentence."""
-    named = [places.within(int(row)) for row in np.flatnonzero(rows)[:MOST_NAMED]]
-    end = " and others." if rows.sum() > MOST_NAMED else "."
-    return Redactable(", ".join(named), ", ".join(place.redacted for place in named)) + end
+def measurement_notes(codings: Sequence[Coding]) -> list[Notice]:
+    """Say which measurements were reversed."""
+    turned = [
+        f"{c.name} (as {c.reversed_from} minus the value)"
+        for c in codings
+        if c.continuous and c.reversed_from is not None
+    ]
+    return [note(f"Reversed: {listing(turned, most=50)}.", "reversed")] if turned else []

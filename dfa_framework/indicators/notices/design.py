@@ -9,10 +9,8 @@ from ...errors import Notice, Redactable, listing, nearest
 from ...spec.data import DataSpec
 from ...tables.table import MOST_NAMED, Places, note, quoted
 from ..choosing.design_columns import DesignColumn, DesignColumns
-from ..coding.variables import is_labelled
 from ..design import Design
-from ..rules import spec_lines
-from .cells import named_rows
+from ..rules import missing_with, spec_lines
 from .suspect_values import far_codes
 
 #: Whole numbers that take from 3 to this many values may well be codes for categories.
@@ -34,7 +32,7 @@ def reading_notes(found: DesignColumns, design: Design) -> list[Notice]:
         if variable.levels is None:
             numbers.append(own)
         else:
-            origin = ", by its value labels" if is_labelled(own) and not own.levels else ""
+            origin = ", by its value labels" if own.is_labelled and not own.levels else ""
             levels = f"{len(variable.levels)} levels{origin}; the reference is {quoted(variable.levels[0])}"
             contrasts.append(f"{quoted(variable.name)} ({levels})")
     if numbers:
@@ -90,13 +88,10 @@ def code_notices(found: DesignColumns, spec: DataSpec) -> list[Notice]:
     if ordinary:
         notices.append(note(f"{scope}, so they are values in {listing(ordinary)}.", "recoded"))
     if suspect:
-        given = (
-            spec.missing if isinstance(spec.missing, dict) else {"*": spec.missing} if spec.missing else {}
-        )
-        missing = {name: [*given.get(name, ()), *suspect.get(name, ())] for name in {**given, **suspect}}
+        missing = missing_with(spec, suspect)
         places = listing((f"{quoted(name)} ({listing(codes)})" for name, codes in suspect.items()), most=8)
         message = f"Values that look like codes were analysed as they are in {places}. "
-        if "*" in given:
+        if "*" in missing:
             message += f"{scope}. "
         message += f'If they mean "not known", write in the spec:{spec_lines({"missing": missing})}'
         notices.append(Notice("suspect_code", message))
@@ -163,7 +158,7 @@ def lacking_notices(found: DesignColumns, rows: BoolArray, places: Places) -> li
     if not rows.any():
         return []
     message = _left_out(rows) + " for want of a value in " + lacking_columns(found, rows) + ": "
-    return [Notice("rows_skipped", message + named_rows(places, rows), from_values=True)]
+    return [Notice("rows_skipped", message + places.named(rows), from_values=True)]
 
 
 def unusable_notices(design: Design, values: FloatArray, rows: BoolArray, places: Places) -> list[Notice]:
@@ -178,7 +173,7 @@ def unusable_notices(design: Design, values: FloatArray, rows: BoolArray, places
         f"{_left_out(rows)}, with no weight or no answer, and with a value in {names} "
         "that the model cannot take: "
     )
-    return [Notice("rows_skipped", message + named_rows(places, rows))]
+    return [Notice("rows_skipped", message + places.named(rows))]
 
 
 def row_total_notices(is_zero: BoolArray, is_partial: BoolArray, places: Places) -> list[Notice]:
@@ -186,13 +181,13 @@ def row_total_notices(is_zero: BoolArray, is_partial: BoolArray, places: Places)
     notices = []
     if is_zero.any():
         message = f"{_left_out(is_zero)}, since a total of 0 cannot be an exposure: "
-        notices.append(Notice("rows_skipped", message + named_rows(places, is_zero)))
+        notices.append(Notice("rows_skipped", message + places.named(is_zero)))
     if count := int(is_partial.sum()):
         message = (
             f"Missing cells understate the total, and so the exposure, of {count:,} "
             f"{'rows' if count > 1 else 'row'}. If the true totals are known, name their column as `exposure`. See "
         )
-        notices.append(Notice("assumed", message + named_rows(places, is_partial), from_values=True))
+        notices.append(Notice("assumed", message + places.named(is_partial), from_values=True))
     return notices
 
 

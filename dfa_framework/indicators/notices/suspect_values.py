@@ -10,7 +10,7 @@ from ...spec.data import Code, DataSpec
 from ...tables.table import quoted
 from ..choosing.selection import Candidate
 from ..coded import Coding
-from ..rules import spec_lines
+from ..rules import missing_with, spec_lines
 
 #: What codebooks use for no answer: a repeated digit, or up to 4 below a power of ten, as in 96 to 99.
 _CODES = [66, 77, 88, 666, 777, 888, 7777, 8888, 77777, 88888, 777777, 888888]
@@ -91,8 +91,7 @@ def with_codes(
     )
     if not genuine and not isinstance(spec.missing, dict):
         return [*(spec.missing or ()), *every]
-    given = spec.missing if isinstance(spec.missing, dict) else {"*": spec.missing} if spec.missing else {}
-    return {name: [*given.get(name, ()), *codes.get(name, ())] for name in {**given, **codes}}
+    return missing_with(spec, codes)
 
 
 def suspect_notices(candidates: Sequence[Candidate], spec: DataSpec) -> list[Notice]:

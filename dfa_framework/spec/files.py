@@ -1,6 +1,5 @@
 """Reading and writing spec files: YAML, TOML and JSON."""
 
-import codecs
 import json
 import re
 from collections.abc import Iterable, Mapping
@@ -10,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from ..decoding import decoded, plain_lines
 from ..errors import SpecError
 from ..output import StrPath, expanded, replacing
 from .parsing import CURLY_QUOTES, FLOAT, STANDARD_TAG, Lines, parse_json, parse_toml, parse_yaml, too_deep
@@ -89,22 +89,10 @@ def _read_text(path: StrPath) -> str:
         raise SpecError(f"Cannot read the spec {path}: {getattr(error, 'strerror', error)}.") from error
     if len(raw) > LARGEST_SPEC:
         raise SpecError(f"{path} is over {LARGEST_SPEC:,} bytes, the limit for a spec. Is it a data file?")
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in raw[:2]:
-        # Without a byte-order mark, the zero half of the first character gives the order away.
-        encodings = ["utf-16-le" if raw[0] else "utf-16-be"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            # Old DOS tools end a file with Ctrl-Z, and line ends that were converted twice are CR CR LF.
-            return text.rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    raise SpecError(f"{path} is not a text file. Save the spec as YAML, TOML or JSON, in UTF-8.")
+    text, _ = decoded(raw) or (None, None)
+    if text is None or "\0" in text:
+        raise SpecError(f"{path} is not a text file. Save the spec as YAML, TOML or JSON, in UTF-8.")
+    return plain_lines(text)
 
 
 class _Dumper(yaml.SafeDumper):

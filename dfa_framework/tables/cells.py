@@ -26,7 +26,7 @@ DASHES = frozenset({"-", "--", "---", "\u2013", "\u2014", "?"})
 
 _SPELLINGS = [*NO_ANSWER, *DASHES, *map(str.upper, NO_ANSWER), "NaN", "NaT"]
 _TRUTH = {"false": 0.0, "true": 1.0}
-_MOST_LOGICAL_CELLS = 20  # Ways to spell true, false and no answer. A column with more is not searched.
+MOST_LOGICAL_CELLS = 20  # Ways to spell true, false and no answer. A column with more is not searched.
 #: Typographic minus signs, points, spaces and apostrophes, as their plain forms.
 _SIGNS = str.maketrans("\u2212\u2013\uff0d\uff0e\xa0\u202f\u2009\u2019", "---.   '")
 _NUMBER = r"[-+]?((\d+|[1-9]\d{{0,2}}([{group} ']\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?"
@@ -130,7 +130,7 @@ def coded_column(name: str, codes: IntArray, distinct: Array) -> Column:
             texts[cell] = str(distinct[cell])
     else:
         values, texts, blank = _parse(distinct)
-    spelled = distinct[~blank] if len(distinct) <= _MOST_LOGICAL_CELLS else ()
+    spelled = distinct[~blank] if len(distinct) <= MOST_LOGICAL_CELLS else ()
     logical = len(spelled) > 0 and all(stripped(str(cell)).lower() in _TRUTH for cell in spelled)
     values[np.isinf(values)] = np.nan
     whole = values.round()
@@ -165,7 +165,7 @@ def _some_cells(column: Column, rows: IntArray) -> Column:
         doubtful = _ambiguous_cells(column)
         column = replace(column, ambiguous=column.texts[doubtful[0]] if doubtful else None)
     spelled = column.texts[~column.blank]
-    if 0 < len(spelled) <= _MOST_LOGICAL_CELLS and all(text.lower() in _TRUTH for text in spelled):
+    if 0 < len(spelled) <= MOST_LOGICAL_CELLS and all(text.lower() in _TRUTH for text in spelled):
         truths = np.array([_TRUTH.get(text.lower(), np.nan) for text in column.texts])
         return replace(column, numbers=truths, logical=True)
     return column

@@ -8,13 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..decoding import decoded, plain_lines
 from ..errors import DataError, Notice
 from ..limits import MOST_CELLS
 from ..spec.data import DataSource
 from .bulk import read_bulk
 from .cells import settle_decimals
-from .code_pages import garbled_notices
-from .decoding import ASSUMED, as_utf8
 from .dialect import NAMES, find_delimiter, quote_message, swallowed_rows
 from .grid import grid_table
 from .header import SAMPLE, find_layout
@@ -24,6 +23,13 @@ from .table import Places, Row, Table, check_size, note
 BULK = 200_000
 _DIALECT_SAMPLE = 500_000  # Bytes: several lines even of the widest table.
 _END = "\ud800"  # No decoded text holds a lone surrogate.
+_WINDOWS = "Windows-1252"
+_NOT_UNICODE = Notice(
+    "encoding",
+    f"The text is not UTF-8, and was read as {_WINDOWS}. If its words look garbled, save the file as UTF-8 or name "
+    "its `encoding`, as in `data: {encoding: cp1251}`. Common ones are cp1250 (Central European), cp1251 (Cyrillic), "
+    "cp1253 (Greek), cp1254 (Turkish), cp932 (Japanese), gbk (Chinese) and mac_roman.",
+)
 _NOT_A_TABLE = re.compile(
     r'\s*(?:(?P<JSON>\[\s*[\[{]|\{\s*"[^"\n]*"\s*:)|(?P<HTML>(?i:<!doctype|<html|<table))|(?P<XML><\?xml))'
 )
@@ -31,7 +37,7 @@ _NOT_A_TABLE = re.compile(
 
 def read_delimited(raw: bytes, source: str, options: DataSource, answers: frozenset[str]) -> Table:
     """Read text in any common dialect."""
-    text, encoding = as_utf8(raw, options.encoding, source)
+    text, encoding = _as_utf8(raw, options.encoding, source)
     start = text[:_DIALECT_SAMPLE].decode(errors="ignore")
     if found := _NOT_A_TABLE.match(start):
         raise DataError(f"{source} holds {found.lastgroup}, not delimited text. Export the data as CSV.")
@@ -42,8 +48,7 @@ def read_delimited(raw: bytes, source: str, options: DataSource, answers: frozen
     if delimiter == " ":
         text = _single_spaced(text, source)
     places = Places(source, "line")
-    is_assumed = encoding == ASSUMED and not options.encoding
-    doubts = garbled_notices(start, places) if is_assumed else []
+    doubts = [_NOT_UNICODE] if encoding == _WINDOWS and not options.encoding else []
     rows = _rows(text, delimiter, source)
     head = list(itertools.islice(rows, SAMPLE + (options.header or 0)))
     try:
@@ -71,9 +76,26 @@ def read_delimited(raw: bytes, source: str, options: DataSource, answers: frozen
         table = grid_table(body, layout, places, delimiter)
     separator = NAMES.get(delimiter, f'"{delimiter}"')
     how = note(f"Read as {encoding} text, separated by {separator}.", "format")
-    if is_assumed and not doubts:
-        doubts.append(note("The text is not UTF-8. If its accents look wrong, set `encoding`."))
     return settle_decimals(table, options.decimal, delimiter).noting(how, *doubts)
+
+
+def _as_utf8(raw: bytes, encoding: str | None, source: str) -> tuple[bytes, str]:
+    """Return a file's text in UTF-8 with plain line ends, and the name of the encoding that it had."""
+    fix = "Save the file as UTF-8, or name its `encoding`, as in `data: {encoding: cp1250}`."
+    if encoding:
+        try:
+            text = raw.decode(encoding)
+        except UnicodeError as error:
+            line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise DataError(f"{source}, line {line}: the text is not valid {encoding}. {fix}") from None
+    elif guess := decoded(raw):
+        text, encoding = guess[0], guess[1].replace("_", "-").replace("cp1252", _WINDOWS)
+    else:
+        raise DataError(
+            f"{source} is not text in UTF-8, UTF-16 or {_WINDOWS}, nor an Excel, SPSS, Stata, R or Parquet file. "
+            f"{fix} Export any other format as CSV."
+        )
+    return plain_lines(text).encode(errors="replace"), encoding.replace("utf", "UTF")
 
 
 def _rows(text: bytes, delimiter: str, source: str) -> Iterator[Row]:

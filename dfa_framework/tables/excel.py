@@ -22,6 +22,7 @@ MOST_SHEET_CELLS = 20_000_000  # That a sheet may span: each cell is a Python ob
 _MOST_ROWS = 1_048_576  # Excel's own limit.
 LARGEST_WORKBOOK = 250_000_000  # Bytes, unpacked. Each cell becomes a Python object.
 _PROLOG = 65_536  # Bytes of an XML part that are searched for a DOCTYPE, which precedes the content.
+_WORKBOOK_PART = "xl/workbook.xml"
 _XML_PARTS = (".xml", ".rels")
 #: Strict Open XML is the usual format under other namespaces, which openpyxl does not know.
 _STRICT, _USUAL = rb"http://purl\.oclc\.org/ooxml/(\w+)/", rb"http://schemas.openxmlformats.org/\1/2006/"
@@ -32,7 +33,7 @@ _MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 
 def read_workbook(raw: bytes, source: str, options: DataSource, answers: frozenset[str]) -> Table:
     """Read the sheet that is named, or the only one that holds a table."""
-    sheets = open_workbook(raw, source)
+    sheets = _open_workbook(raw, source)
 
     def holds_table(name: str) -> bool:
         top = itertools.islice(_rows(sheets[name].rows(), source), SAMPLE)
@@ -78,16 +79,15 @@ class Sheet(NamedTuple):
     hidden: bool
 
 
-def open_workbook(raw: bytes, source: str) -> dict[str, Sheet]:
+def _open_workbook(raw: bytes, source: str) -> dict[str, Sheet]:
     """Return a workbook's sheets by name."""
-    return _xlsx(_plain_archive(raw, source)) if raw.startswith(b"PK") else _xls(raw)
+    return _xlsx(_checked_archive(raw, source)) if raw.startswith(b"PK") else _xls(raw)
 
 
-def _plain_archive(raw: bytes, source: str) -> bytes:
-    """Check an .xlsx file, and return it in a form that openpyxl reads rightly."""
-    plain = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive, zipfile.ZipFile(plain, "w") as copy:
-        if "xl/workbook.xml" not in archive.namelist():
+def _checked_archive(raw: bytes, source: str) -> bytes:
+    """Refuse an archive that is no workbook or that expands past the limit, and return one that openpyxl reads."""
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        if _WORKBOOK_PART not in archive.namelist():
             raise DataError(
                 f"{source} is a zip archive, or a document that is not an Excel .xlsx workbook. "
                 "Unpack the archive, or save the table as .xlsx or CSV."
@@ -96,18 +96,19 @@ def _plain_archive(raw: bytes, source: str) -> bytes:
         size = sum(entry.file_size for entry in archive.infolist())
         check_expansion(size, len(raw), source, LARGEST_WORKBOOK)
         for name in archive.namelist():
-            part = archive.read(name)
-            if name.endswith(_XML_PARTS):
+            with archive.open(name) as part:
                 # Without its zero bytes, UTF-16 reads like ASCII.
-                if b"<!DOCTYPE" in part[:_PROLOG].replace(b"\0", b""):
+                if name.endswith(_XML_PARTS) and b"<!DOCTYPE" in part.read(_PROLOG).replace(b"\0", b""):
                     raise DataError(
                         f"{source} defines XML entities, which can expand past any limit and which Excel "
                         "never writes. Save the workbook again from Excel."
                     )
-                # openpyxl decodes this one escape, in capitals only. What it protects would be decoded again.
-                part = re.sub(_STRICT, _USUAL, part).replace(b"_x005F_", b"_x005f_")
-            copy.writestr(name, part)
-    return plain.getvalue()
+        if not re.search(_STRICT, archive.read(_WORKBOOK_PART)):
+            return raw
+        with zipfile.ZipFile(usual := io.BytesIO(), "w") as copy:
+            for name in archive.namelist():
+                copy.writestr(name, re.sub(_STRICT, _USUAL, archive.read(name)))
+        return usual.getvalue()
 
 
 def _xlsx(raw: bytes) -> dict[str, Sheet]:

@@ -31,7 +31,8 @@ CORNER = re.compile(r"(?i)(.*[ _.])?id|(site|sample|plot|species|item|name|subje
 BLANK, NUMBER, ANSWER, WORDS = " naw"
 
 
-def _text(cell: Any) -> str:
+def cell_text(cell: Any) -> str:
+    """Return a cell of a file or a sheet as text, without padding."""
     if isinstance(cell, str):
         return stripped(cell)
     return "" if cell is None else f"{cell:.15g}" if isinstance(cell, float) else str(cell)
@@ -46,7 +47,7 @@ class FirstRows:
 
     def __init__(self, rows: list[Row], answers: frozenset[str]) -> None:
         self.lines = [row.line for row in rows]
-        self.texts = [[_text(cell) for cell in row.cells] for row in rows]
+        self.texts = [[cell_text(cell) for cell in row.cells] for row in rows]
         self.filled = [len(cells) - cells.count("") for cells in self.texts]
         used = [at for at, filled in enumerate(self.filled) if filled]
         #: The later half of the rows shows what data looks like here.

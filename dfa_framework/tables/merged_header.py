@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..spec.data import tidy
-from .header import Layout, find_layout
+from .header import Layout, cell_text, find_layout
 from .surveys import survey_header
 from .table import Places, Row, note
 
@@ -27,7 +27,7 @@ def sheet_layout(
     cells = dict(rows)
     merges = [merge for merge in merges if merge.lines[-1] < rows[-1].line and _has_text(merge, cells)]
     lines = _header_lines(cells, merges, rows[layout.start - 1].line)
-    texts = [list(map(_text, cells[line])) for line in lines]
+    texts = [[tidy(cell_text(cell)) for cell in cells[line]] for line in lines]
     if len(lines) == 1 or survey_header(texts):
         return layout
     names, labels = _names(texts, lines, merges)
@@ -42,20 +42,16 @@ def sheet_layout(
     )
 
 
-def _text(cell: Any) -> str:
-    return "" if cell is None else tidy(f"{cell:.15g}" if isinstance(cell, float) else str(cell))
-
-
 def _has_text(merge: Merge, cells: dict[int, list[Any]]) -> bool:
     row, first = cells.get(merge.lines[0], []), merge.columns[0]
-    return first < len(row) and bool(_text(row[first]))
+    return first < len(row) and bool(cell_text(row[first]))
 
 
 def _header_lines(cells: dict[int, list[Any]], merges: list[Merge], found: int) -> range:
     """Return the rows that merged cells join to the row that was ``found`` to be a header."""
 
     def filled(line: int) -> set[int]:
-        return {place for place, cell in enumerate(cells.get(line, ())) if _text(cell)}
+        return {place for place, cell in enumerate(cells.get(line, ())) if cell_text(cell)}
 
     def joined_to_next(line: int) -> bool:
         own = [merge for merge in merges if line in merge.lines]

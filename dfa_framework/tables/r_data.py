@@ -3,8 +3,6 @@
 rdata's own conversion takes in every object, functions too, and loses repeated names and most attributes.
 """
 
-import io
-import re
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
@@ -27,10 +25,6 @@ _NUMBERS = ("LGL", "INT", "REAL")
 _MISSING_INTEGER64 = np.iinfo(np.int64).min  # How bit64 writes NA.
 _SECONDS = {"Date": 86_400, "POSIXct": 1}  # In the unit of each class of times.
 _LATEST_SECOND = 2.5e11  # Towards the year 10,000. R also allows infinite dates.
-#: R's codes for the types that rdata does not parse. Ordinary functions and fitted models hold some.
-_WEAK_REFERENCE, _RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = _UNPARSED = (23, 24, 248, 250, 252)
-#: An object starts with four bytes of flags, whose lowest byte is its type.
-_FLAG_BYTES, _TYPE, _HAS_ATTRIBUTES = 4, 0xFF, 1 << 9
 
 
 class RObject:
@@ -107,67 +101,21 @@ class RObject:
         return self.decode(node.value)
 
 
-def parse_r(raw: bytes, source: str) -> Any:
+def _parse(raw: bytes, source: str) -> Any:
     """Return rdata's tree of an .rda or .rds file. No R code is run."""
     parser = require("rdata", "r", "Reading an R file").parser
     try:
-        try:
-            return parser.parse_data(raw, extension=".rda" if raw.startswith(b"RD") else ".rds")
-        except (NotImplementedError, ValueError, AssertionError, IndexError):
-            if not (start := re.match(rb"(RDX[23]\n)?X\n", raw)):
-                raise
-            return _parse_passing_over(memoryview(raw)[start.end() :])
-    except RecursionError:
+        return parser.parse_data(raw, extension=".rda" if raw.startswith(b"RD") else ".rds")
+    except (NotImplementedError, ValueError, AssertionError, IndexError, RecursionError) as error:
         raise DataError(
-            f"{source} holds too many objects, or ones that are nested too deeply. "
-            "In R, save the table alone, with saveRDS(data, file)."
-        ) from None
-
-
-def _parse_passing_over(content: memoryview) -> Any:
-    """Parse R's usual format, with NULL for the objects that rdata does not know. No table is one of them."""
-    from rdata.parser import _parser, _xdr
-
-    null = _parser.RObject(_parser.parse_r_object_info(_parser.RObjectType.NILVALUE.value), None, None)
-    in_compiled_code = {kind.value for kind in _parser.BYTECODE_SPECIAL_SET}
-
-    class Parser(_xdr.ParserXDR):
-        def parse_R_object(
-            self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
-        ) -> Any:
-            # The parts of compiled code have no flags.
-            if info_int not in in_compiled_code:
-                flags = self.parse_int()
-                if flags & _TYPE in _UNPARSED:
-                    self.pass_over(flags, reference_list)
-                    return null
-                self.file.seek(-_FLAG_BYTES, io.SEEK_CUR)
-                # A constant within compiled code is an ordinary object, which rdata would parse as more code.
-                bytecode_rep_list = info_int = None
-            return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
-
-        def pass_over(self, flags: int, references: Any) -> None:
-            references = [] if references is None else references
-            if flags & _TYPE == _RAW:
-                self.parse_string(self.parse_int())
-            if flags & _TYPE == _PACKAGE:
-                # A zero stands before its name.
-                self.parse_int()
-                self._parse_vector_value(references)
-            if flags & _TYPE in (_PACKAGE, _WEAK_REFERENCE):
-                references.append(null)
-            if flags & _HAS_ATTRIBUTES:
-                self.parse_R_object(references)
-
-    reader = Parser(content, expand_altrep=True, altrep_constructor_dict=_parser.DEFAULT_ALTREP_MAP)
-    parsed = reader.parse_all()
-    reader.check_complete()
-    return parsed
+            f"{source} holds R objects that cannot be read, such as compiled functions, fitted models or deeply "
+            "nested lists; or else it is damaged or cut short. In R, save the table alone, with saveRDS(data, file)."
+        ) from error
 
 
 def read_r(raw: bytes, source: str, options: DataSource, answers: frozenset[str]) -> Table:
     """Read the table that is named, or the only one, from an .rda or .rds file."""
-    parsed = parse_r(raw, source)
+    parsed = _parse(raw, source)
     decoder = Decoder(options.encoding, source, declared=parsed.extra.encoding)
     name, chosen = _choose(dict(_tables(RObject(parsed.object, decoder), ())), options.sheet, source)
     table = _frame_table(chosen, source) if chosen.is_frame else _matrix_table(chosen, source)

@@ -62,16 +62,16 @@ LOCAL = {
 @pytest.mark.parametrize(("encoding", "header"), LOCAL.items())
 def test_a_local_code_page_is_noticed(coded, warned, encoding, header):
     content = f"{header}\n1,2\n3,0\n".encode(encoding)
-    assert "`encoding`" in warned(coded(content))["encoding"]
+    try:
+        said = warned(coded(content))["encoding"]
+    except DataError as error:
+        # Windows-1252 has no character for some bytes.
+        said = str(error)
+    assert "`encoding`" in said
     with pytest.raises(DFAError, match="`encoding`"):
         coded(content, columns=header.split(","))
     found = coded(content, data={"encoding": encoding})
     assert (list(found.names), warned(found)) == (header.split(","), {})
-
-
-@pytest.mark.parametrize("header", ["eğitim,şehir", "yaş,kâr", "sayı,ilişki"])  # noqa: RUF001
-def test_turkish_is_not_taken_for_icelandic(coded, warned, header):
-    assert "encoding" in warned(coded(f"{header}\n1,2\n3,0\n".encode("cp1254")))
 
 
 @pytest.mark.parametrize(
@@ -88,6 +88,15 @@ def test_turkish_is_not_taken_for_icelandic(coded, warned, header):
         *("kvíði,þreyta", "Þyngd,verð", "óþægindi,þýðing", "íþróttir,viðhorf", "øði,hædd"),
     ],
 )
-def test_western_names_are_read_without_a_warning(coded, warned, header):
-    found = coded(f"{header}\n1,2\n3,0\n".encode("cp1252"))
-    assert (list(found.names), warned(found)) == (header.split(","), {})
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_western_names_are_read_in_files_of_any_length(coded, warned, header, encoding):
+    for rows in ("1,2\n", "1,2\n3,0\n", "1,12\r\n" * 3, "1,2\n3,0\n" * 1000):
+        found = coded(f"{header}\n{rows}".encode(encoding))
+        assert list(found.names) == header.split(",")
+        assert ("encoding" in warned(found)) == (encoding == "cp1252")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_one_accent_late_in_a_long_file(coded, encoding):
+    content = "a,b\n" + "1,no\n" * 50_000 + "2,sí\n" + "1,no\n" * 777
+    assert coded(content.encode(encoding), levels={"b": ["no", "sí"]}).values[:, 1].sum() == 1

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pyreadstat
 import pytest
+import rdata
 
 import dfa_framework as dfa
 from dfa_framework.errors import DataError
@@ -87,9 +88,16 @@ def test_a_name_that_two_lists_have(r_table):
         r_table("traps")
 
 
-def test_a_workspace_gives_the_table_beside_its_other_objects(coded):
-    assert coded(R_FILES / "workspace.rda").values.T.tolist() == [ANTS, BEES]
-    assert coded(R_FILES / "workspace.rda", data={"sheet": "qr"}).values.min() == 9
+def test_a_workspace_gives_the_table_beside_its_other_objects(coded, tmp_path):
+    frame = pd.DataFrame({"ants": ANTS, "bees": BEES}, dtype=float)
+    rdata.write_rda(tmp_path / "w.rda", {"n": 4, "model": {"qr": frame + 9}, "frame": frame})
+    assert coded(tmp_path / "w.rda").values.T.tolist() == [ANTS, BEES]
+    assert coded(tmp_path / "w.rda", data={"sheet": "qr"}).values.min() == 9
+
+
+def test_a_workspace_that_cannot_be_parsed_is_refused_with_the_way_out(coded):
+    with pytest.raises(DataError, match=r"compiled functions.*saveRDS"):
+        coded(R_FILES / "workspace.rda")
 
 
 def test_a_zstd_file_that_was_cut_short(coded):

@@ -8,11 +8,9 @@ import numpy as np
 
 from ...arrays import BoolArray
 from ...errors import DataError, Notice, Redactable, SpecError, listing
-from ...tables.cells import DASHES
+from ...tables.cells import DASHES, MOST_LOGICAL_CELLS
 from ...tables.table import MOST_NAMED, Places, note, quoted
 from ..coded import CodedColumn, Coding
-
-_MOST_LOGICAL_CELLS = 20  # Ways to spell true, false and no answer. A column with more is not searched.
 
 
 def coding_notes(codings: Sequence[Coding]) -> list[Notice]:
@@ -47,7 +45,7 @@ def cell_notices(columns: Sequence[CodedColumn]) -> list[Notice]:
         for cell in np.flatnonzero(absent & (column.counts > 0)):
             spellings[column.shown(int(cell))] += int(column.counts[cell])
         spelled = column.texts[~absent & ~column.is_word]
-        if len(absent) < _MOST_LOGICAL_CELLS and "true" in map(str.lower, spelled):
+        if len(absent) < MOST_LOGICAL_CELLS and "true" in map(str.lower, spelled):
             logical.append(column.name)
     notices = []
     if spellings:

@@ -15,8 +15,8 @@ from ..indicators.coded import CodedColumn
 from ..indicators.guessing.starter_spec import starter_spec
 from ..indicators.prepare import Reading, examine
 from ..indicators.rows import as_codes
-from ..indicators.rules import SAMPLING_KEYS
 from ..model.ranks import correlation, kendall_tau
+from ..spec.data import SAMPLING_KEYS
 from ..spec.keywords import SpecKeywords
 from ..spec.loading import SpecLike, load_spec
 

@@ -18,16 +18,20 @@ from ..model.model import Model
 from ..model.population import Population, Posterior
 from ..model.sample import never_recorded, recorded
 from ..output import expanded
+from ..results.effects import DIFFERENCE, ESTIMATED, effects_of
 from ..results.restore import restore_indicators
-from ..results.stored import constants_of, source_of
+from ..results.stored import constants_of, source_of, spec_of
 from ..results.weightless import every_row
 from ..spec.model import Spec
 from ..tables.table import quoted
-from .far_rows import drop_far_rows
 from .warning import MOST_ROWS_NAMED, emit
 
 #: Rows are taken in runs of this many cells, which bounds memory however many there are.
 _CELLS_AT_ONCE = 500_000
+#: A number is far out beyond this many of the fitted rows' standard deviations from their mean,
+_FAR_IN_SDS = 10.0
+#: if it then also moves a link by this much. That multiplies a mean by 3,000, and sums over counts grow with it.
+_FAR_IN_ETA = 8.0
 
 
 class NewRows(NamedTuple):
@@ -48,7 +52,7 @@ def rows_for(result: xr.Dataset, model: Model, data: Any, consequence: str) -> N
     spec = reading_spec(result, model, data)
     new, unseen = prepare_as(data, model.codings, spec, model.design, constants_of(result))
     unseen += blank_unrecorded(model, new)
-    far = drop_far_rows(result, new)
+    far = _drop_far_rows(result, new)
     rows, recoded = recorded(model, new.rows, new.locate)
     notices = [*new.notices, *far, *(replace(notice, warning=True) for notice in recoded)]
     holding = np.zeros(len(new.labels), bool)
@@ -120,3 +124,32 @@ def warn_of_impossible(new: Indicators, ruled_out: BoolArray, consequence: str) 
     if ruled_out.any():
         places = listing(map(new.locate, np.flatnonzero(ruled_out).tolist()), MOST_ROWS_NAMED)
         emit([Notice("impossible_rows", f"The fitted model rules out these rows, {consequence}: {places}.")])
+
+
+def _drop_far_rows(result: xr.Dataset, data: Indicators) -> list[Notice]:
+    """Empty, in place, the rows with a covariate far outside the fitted ones, as in another unit; and name them."""
+    spec = spec_of(result)
+    if spec.get("fixed") or spec.get("equal"):
+        # A constrained fit may leave its terms uncentred, and then does not say where its rows lay.
+        return []
+    ratios = [e for e in effects_of(result) if e.status == ESTIMATED and e.measure != DIFFERENCE]
+    far, examples = np.zeros(len(data.labels), bool), []
+    for name, term in data.design.terms.items():
+        steepest = max((abs(effect.coefficient) for effect in ratios if effect.term == name), default=0)
+        values = term.values(data.rows.design)
+        distance = np.abs(values - term.centre)
+        is_far = (distance > _FAR_IN_SDS * term.scale) & (distance * steepest > _FAR_IN_ETA)
+        if is_far.any() and not term.is_contrast:
+            far |= is_far
+            row = int(is_far.argmax())
+            examples.append(
+                f"{data.locate(row)}: {quoted(name)} is {values[row]:g}, and its fitted mean {term.centre:.3g}"
+            )
+    if not examples:
+        return []
+    data.rows.design[far] = data.rows.values[far] = np.nan
+    message = (
+        f"{far.sum():,} of {len(far):,} rows are left out, since a covariate lies so far from the fitted rows that "
+        f"the model says nothing of them ({listing(examples, MOST_ROWS_NAMED)}). Check the value and its unit."
+    )
+    return [Notice("far_covariate", message)]

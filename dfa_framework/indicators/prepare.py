@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import FloatArray
 from ..contracts.parameters import Simplex
 from ..errors import DataError, Notice, SpecError, listing
-from ..spec.data import DataSpec, RowTotal
+from ..spec.data import SAMPLING_KEYS, DataSpec, RowTotal
 from ..tables.loading import load_table
 from ..tables.table import Table, quoted
 from .choosing.band_answers import given_bands, with_bands
@@ -46,7 +46,6 @@ from .notices.cells import explained, measurement_notes
 from .notices.design import code_notices, misspelling_notices, reading_notes
 from .notices.suspect_values import suspect_notices, total_column_notices
 from .rules import (
-    SAMPLING_KEYS,
     Rules,
     absent_cells,
     expected_words,

@@ -11,15 +11,13 @@ import numpy as np
 from ..arrays import BoolArray, IntArray
 from ..errors import SpecError, listing, nearest
 from ..spec.bands import Band, declared_bands
-from ..spec.data import Code, DataSpec, fold, match_columns
+from ..spec.data import SAMPLING_KEYS, Code, DataSpec, fold, match_columns
 from ..spec.files import spec_text
 from ..tables.cells import MANY_CELLS, number
 from ..tables.table import LARGEST_EXACT, Column, quoted
 from .bands import unclear_advice, unclear_counts
 
 LONGEST_ANSWER = 120  # Characters. An option on a form may be a sentence, but longer text was typed.
-#: The keys of a spec that each name one column which says how its row was sampled. The key is the column's role.
-SAMPLING_KEYS = ("weights",)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from ..arrays import Array, FloatArray
 from ..errors import DataError, listing
 from ..indicators.choosing.roles import CONTINUOUS
 from ..indicators.prepare import examine
-from ..indicators.rules import SAMPLING_KEYS
+from ..spec.data import SAMPLING_KEYS
 from ..spec.model import Spec
 from ..tables.memory import as_frame, unmasked
 from ..tables.table import quoted

@@ -15,6 +15,7 @@ from pydantic import (
     ConfigDict,
     Field,
     SerializerFunctionWrapHandler,
+    ValidationInfo,
     field_serializer,
     field_validator,
 )
@@ -27,6 +28,8 @@ Names = tuple[str, ...]
 #: Bands as a file may give them: in a list, or by their codes.
 _Bands = tuple[str | int, ...] | dict[str, str | int]
 
+#: The keys of a spec that each name one column which says how its row was sampled. The key is the column's role.
+SAMPLING_KEYS = ("weights",)
 #: Words for the marks that are awkward to type in a shell or in YAML.
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 #: Keeps a scale's width within a 32-bit integer.
@@ -388,9 +391,11 @@ class DataSpec(BaseModel):
         )
         return _bands(value) if by_code and value else _per_column(value, _bands)
 
-    @field_validator("weights", mode="before")
+    @field_validator(*SAMPLING_KEYS, mode="before")
     @classmethod
-    def _weights(cls, value: Any) -> str | None:
+    def _sampling_column(cls, value: Any, info: ValidationInfo) -> str | None:
         if isinstance(value, Iterable) and not isinstance(value, str):
-            raise ValueError("expected the name of one column; add the weights to the data as a column.")
+            raise ValueError(
+                f"expected the name of one column; add the {info.field_name} to the data as a column."
+            )
         return None if value is None else _text(value)

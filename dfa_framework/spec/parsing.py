@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from ..errors import SpecError
+from .data import SAMPLING_KEYS
 from .messages import KeyPath
 
 Lines = dict[KeyPath, int]
@@ -37,7 +38,7 @@ _LISTS_OF_NAMES = {
     "partial",
 }
 _SINGLE_NAMES = {
-    *((key,) for key in ("columns", "reverse", "weights", "data")),
+    *((key,) for key in ("columns", "reverse", "data", *SAMPLING_KEYS)),
     *((key,) for key in ("exposure", "covariates", "factor_covariates", "group", "partial")),
     ("data", "path"),
 }

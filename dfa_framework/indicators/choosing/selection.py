@@ -9,11 +9,11 @@ import numpy as np
 from ...arrays import Array, BoolArray, FloatArray
 from ...errors import DataError, Notice, Redactable, SpecError, listing
 from ...limits import MOST_INDICATORS
-from ...spec.data import DataSpec, match_columns, tidy
+from ...spec.data import SAMPLING_KEYS, DataSpec, match_columns, tidy
 from ...tables.choices import CHOICES
 from ...tables.table import COORDINATE, MOST_NAMED, Column, Table, quoted
 from ..bands import ColumnBands
-from ..rules import SAMPLING_KEYS, Rules, absent_cells, column_rules, matching, sampling_patterns
+from ..rules import Rules, absent_cells, column_rules, matching, sampling_patterns
 from .design_columns import DesignColumns
 from .roles import ANSWERS, CONTINUOUS, INDICATOR, find_roles
 from .text_answers import Battery, batteries

@@ -47,8 +47,7 @@ def covariate_variable(
             fix = "Write the numbers without their unit. For categories, give the column `levels`."
             refuse_cells(column, ~source.absent, places, "is not a plain number.", fix)
     used = _used_cells(source, counted)
-    levels = _levels(source, used, places) if used.sum() <= MANY_CELLS else None
-    count = int(used.sum()) if levels is None else len(levels)
+    levels, count = _counted_levels(source, used, places)
     if count > max(individuals / 2, _FEW_LEVELS):
         raise DataError(
             f"The covariate {name} has {count:,} levels in {individuals:,.0f} rows, which is a level for nearly "
@@ -71,8 +70,8 @@ def group_variable(source: DesignColumn, counted: BoolArray, places: Places) -> 
                 f"group: {quoted(column.name)} is continuous, so it does not divide the rows into groups. "
                 "Name it in `covariates` or `factor_covariates`, or add a column that cuts it into bands."
             )
-    levels = _levels(source, used, places) if used.sum() <= MANY_CELLS else None
-    if (count := int(used.sum()) if levels is None else len(levels)) > MOST_GROUPS:
+    levels, count = _counted_levels(source, used, places)
+    if count > MOST_GROUPS:
         raise DataError(
             f"group: {quoted(column.name)} has {count:,} levels, and the limit is {MOST_GROUPS}. "
             "Merge its levels, or name it in `covariates` or `factor_covariates`."
@@ -125,6 +124,14 @@ def _holds_numbers(source: DesignColumn) -> bool:
 
 def _used_cells(source: DesignColumn, counted: BoolArray) -> BoolArray:
     return np.asarray(np.bincount(source.column.codes[counted], minlength=len(source.absent)) > 0)
+
+
+def _counted_levels(source: DesignColumn, used: BoolArray, places: Places) -> tuple[tuple[str, ...], int]:
+    """Return the levels and their number. Far too many to be levels are only counted."""
+    if used.sum() > MANY_CELLS:
+        return (), int(used.sum())
+    levels = _levels(source, used, places)
+    return levels, len(levels)
 
 
 def _levels(source: DesignColumn, used: BoolArray, places: Places) -> tuple[str, ...]:

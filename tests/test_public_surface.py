@@ -1,6 +1,7 @@
-"""What users may rely on: names, arguments, flags, spec keys, and the files that releases have written."""
+"""What users may rely on: the names, arguments, flags and spec keys that the manual shows, and releases' files."""
 
 import inspect
+import json
 import re
 import subprocess
 import sys
@@ -9,10 +10,12 @@ from pathlib import Path
 import dfa_plugins
 import numpy as np
 import pytest
+import xarray as xr
 
 import dfa_framework as dfa
 from dfa_framework import discfa, sklearn, testing
 from dfa_framework.analysis.accessor import Accessor
+from dfa_framework.cli import main
 from dfa_framework.cli.app import dfa as command
 from dfa_framework.contracts.plugin import Plugin
 from dfa_framework.display.plots import Plots
@@ -65,9 +68,26 @@ def surface():
         yield from (f"dfa {name} {flag}" for parameter in sub.params for flag in parameter.opts)
 
 
+def documented_surface():
+    """Return the lines whose name, and whose class if they have one, the manual sets as code."""
+    root = Path(__file__).parents[1]
+    manual = "\n".join(
+        page.read_text(encoding="utf-8") for page in (root / "README.md", *root.glob("docs/*.md"))
+    )
+    code = " ".join(re.findall(r"```.*?```|`[^`]+`", manual, re.DOTALL))
+    words = {*re.findall(r"\w+", code), *re.findall(r"-[-\w]+", code)}
+
+    def is_shown(line):
+        # A built-in plugin's class goes by its name in a spec, and a command's argument by its place.
+        names = re.sub(r"^dfa_plugins\.\w+|^dfa \w+ \w+$", "", line.partition("(")[0])
+        return words.issuperset(re.findall(r"[-\w]+", names))
+
+    return sorted(set(filter(is_shown, surface())))
+
+
 def test_the_surface_is_the_pinned_one():
     """A line may be added, or gain an argument with a default. None may go."""
-    assert sorted(set(surface())) == (STORED / "surface.txt").read_text().splitlines()
+    assert documented_surface() == (STORED / "surface.txt").read_text().splitlines()
 
 
 def test_plugins_use_public_names_only():
@@ -95,6 +115,7 @@ def test_stored_specs_and_results_open_whole(folder, tmp_path):
     rows = stored.dfa.scores().log_likelihood
     assert float((rows * stored.weight).sum()) == pytest.approx(float(stored.log_likelihood), abs=1e-3)
     assert list(dfa.simulate(stored, n=5)) == stored.indicator.values.tolist()
+    assert stored.attrs["model_kind"] == "additive"
     assert "general" in stored.dfa.summary()
     assert "general" in stored.dfa.report(tmp_path / "report.html").read_text()
 
@@ -109,3 +130,26 @@ def test_a_stored_linked_result_opens_whole(tmp_path):
     assert float(rows.sum()) == pytest.approx(float(stored.log_likelihood), abs=0.01)
     assert list(dfa.simulate(stored, n=5)) == stored.indicator.values.tolist()
     assert "mood" in stored.dfa.report(tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "file", sorted(STORED.glob("*/*.nc")), ids=lambda file: f"{file.parent.name}/{file.stem}"
+)
+def test_each_file_of_a_release_keeps_its_figures_and_has_every_output(file, tmp_path, capsys):
+    raw, stored = xr.load_dataset(file), dfa.load(file)
+    assert raw.attrs["format_version"] < stored.attrs["format_version"] == 3
+    assert stored.attrs["result_type"] == ("fit" if file.stem == "result" else file.stem)
+    for name, variable in raw.variables.items():
+        assert variable.equals(stored[name].variable), name
+    assert raw.dfa.summary(details=True) == stored.dfa.summary(details=True)
+    dfa.save(stored, tmp_path / "again.nc")
+    assert dfa.load(tmp_path / "again.nc").identical(stored)
+    assert main(["show", str(file), "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    if file.stem == "result":
+        assert stored.attrs["model_kind"] == ("additive" if file.parent.name in ("v1", "v2") else "linked")
+        assert printed == stored.dfa.to_dict()
+        assert len(stored.dfa.to_frame("parameters").query("free")) >= stored.n_parameters
+    else:
+        key = {"bootstrap": "intervals", "invariance": "levels"}.get(file.stem, "models")
+        assert printed[key]

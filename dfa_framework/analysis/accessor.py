@@ -28,7 +28,7 @@ class Accessor:
 
     @property
     def _result(self) -> xr.Dataset:
-        if "membership" not in self._dataset:
+        if stored.result_type(self._dataset) != "fit":
             raise DFAError("This needs a result of dfa.fit, dfa.run or dfa.load.")
         return self._dataset
 
@@ -40,7 +40,8 @@ class Accessor:
     @property
     def spec(self) -> dict[str, Any]:
         """The resolved spec, which repeats the run; for a test of invariance, that of its final model."""
-        return stored.spec_of(self._dataset if "dif_effect" in self._dataset else self._result)
+        is_invariance = stored.result_type(self._dataset) == "invariance"
+        return stored.spec_of(self._dataset if is_invariance else self._result)
 
     @property
     def warnings(self) -> list[dict[str, str]]:
@@ -82,7 +83,7 @@ class Accessor:
     def plot(self) -> "Plots":
         """The plots, such as ``result.dfa.plot.structure()``."""
         from ..display.plots import Plots
-        from ..display.plots.model_access import ModelAccess
+        from ..display.plots.curves import ModelAccess
         from ..results.restore import restore_population
         from .scores_and_residuals import row_scores
 

@@ -186,10 +186,10 @@ def _write_rows(terminal: Terminal, rows: "pd.DataFrame", out: str | None) -> No
 
 def _load(path: str, plugins: tuple[str, ...], fit_only: bool = True) -> "xr.Dataset":
     from ..analysis.storing import load
+    from ..results.stored import result_type
 
     dataset = load(path, plugins=plugins)
-    is_fit = "membership" in dataset and "spec" in dataset.attrs
-    if not is_fit and (fit_only or not {"delta", "co_membership", "dif_effect"} & set(dataset.data_vars)):
+    if not result_type(dataset) or (fit_only and result_type(dataset) != "fit"):
         raise DFAError(f"{path} holds no fit. Give a file that `dfa fit --out` or `dfa run --out` saved.")
     return dataset
 

@@ -88,11 +88,12 @@ class Terminal:
         from ..display.summary import summary
         from ..results.next_steps import next_steps
         from ..results.notices import notices_of
-        from .json_output import json_values
+        from ..results.plain import to_dict
+        from ..results.stored import result_type
 
         notices = notices_of(dataset)
         if as_json:
-            self.json(json_values(dataset))
+            self.json(to_dict(dataset))
         else:
             # A file keeps the whole record while the terminal shows the notices. Any other two streams, such as a
             # pager's and the terminal, are read together.
@@ -101,7 +102,7 @@ class Terminal:
             self.render(summary(dataset, self.details, with_notices=together or to_keep or self.quiet))
             if together:
                 self._said.update(notice.message for notice in notices)
-            elif not to_keep and "membership" in dataset:
+            elif not to_keep and result_type(dataset) == "fit":
                 self._said.update(next_steps(dataset))
         for notice in sorted(notices, key=lambda notice: notice.warning):
             if notice.warning:

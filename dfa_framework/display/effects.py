@@ -8,9 +8,9 @@ import xarray as xr
 
 from ..indicators.design import Term
 from ..results.effects import DIFFERENCE, ODDS_RATIO, RATE_RATIO, RATIO, Effect, effects_of, terms_of
-from ..results.stored import spec_of
+from ..results.stored import is_linked, spec_of
 from ..results.wording import stored_wording
-from .marks import mark_reversed
+from .parts import mark_reversed
 
 #: A term whose spread lies outside this range is shown per some power of ten, or its ratios would all be near
 #: 1, or vast.
@@ -107,7 +107,7 @@ def is_clear(effect: Effect) -> bool:
 
 def meaning(result: xr.Dataset, effects: EffectSet) -> str:
     """Say what a set's effects measure."""
-    on_factors, adds = effects.component == "factor", "standardized_loading_std_error" not in result
+    on_factors, adds = effects.component == "factor", not is_linked(result)
     if on_factors and not adds:
         shares_unit = "group" in result.sizes and spec_of(result).get("invariance") != "configural"
         where = " in the reference group" if shares_unit else ""

@@ -1,6 +1,8 @@
 """A result's structure as an outline: each factor, and below it its members."""
 
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +10,11 @@ import xarray as xr
 
 from ..arrays import BoolArray
 from ..errors import DFAError
-from ..results.loading_order import main_factors, outline_order
-from ..results.stored import factors_of, spec_of
+from ..results.parameters import COVARIANCE, LOADING, Parameters, Row
+from ..results.stored import factors_of, is_linked, spec_of
+from ..results.structure import main_factors, outline_order
 from ..results.wording import stored_wording
+from .formatting import EXACT_ZERO
 
 #: The usual size from which a rotated factor's standardized loading is read.
 SALIENT = 0.3
@@ -38,11 +42,6 @@ class Node(NamedTuple):
         return bool(self.members)
 
     @property
-    def prefix(self) -> str:
-        """How the names of its variables begin."""
-        return "factor" if self.is_factor else "unique"
-
-    @property
     def height(self) -> int:
         """The number of edges down to its furthest indicator."""
         return max((1 + member.height for member in self.members), default=0)
@@ -60,7 +59,7 @@ class Node(NamedTuple):
 
 
 class Forest:
-    """The structure that every summary, plot and report shows.
+    """The structure that every summary, plot and report shows, with its rows of the parameter table.
 
     Attributes
     ----------
@@ -76,12 +75,8 @@ class Forest:
         The factors that have an indicator directly under them.
     found
         Whether a search chose the structure.
-    loading_parameter
-        The parameter that holds each member's loading, if the result has one.
-    has_loadings
-        Whether there are loadings to show, other than 1 on every edge.
-    standardized
-        Whether the result has standardized loadings with errors, which then stand for its loadings.
+    linked
+        Whether the factors are linked, and so have standardized figures with errors.
     overlapping
         Whether some member has several parents.
     rotated
@@ -92,7 +87,7 @@ class Forest:
 
     def __init__(self, result: xr.Dataset, edges: dict[str, list[str]] | None = None) -> None:
         """Given ``edges``, each factor has those members alone."""
-        self.members = edges or factors_of(result)
+        self._result, self.members = result, edges or factors_of(result)
         if not all(self.members.values()):
             raise DFAError("A summary needs the whole result, not a selection from it.")
         indicators = result["indicator"].values.tolist()
@@ -113,11 +108,7 @@ class Forest:
         self.nested = len(self.roots) < len(self.factors)
         self.found = "factors" not in spec_of(result)
         self.rotated = stored_wording(result).rotated and len(self.members) > 1
-        parameter = stored_wording(result).loading_parameter
-        self.loading_parameter = parameter if parameter in result["parameter"].values.tolist() else None
-        all_one = np.array_equal(result["loading"], result["membership"])
-        self.has_loadings = self.loading_parameter is not None or not all_one
-        self.standardized = "standardized_loading_std_error" in result
+        self.linked = is_linked(result)
         self.overlapping = any(len(parents) > 1 for parents in self.parents.values())
         factors = list(self.members)
         self.main_factor = {
@@ -126,12 +117,34 @@ class Forest:
             for member, main in main_factors(result, dim).items()
         }
 
-    def salient(self, result: xr.Dataset) -> "Forest":
+    @cached_property
+    def parameters(self) -> Parameters:
+        """The parameter table."""
+        return Parameters(self._result)
+
+    @cached_property
+    def loadings(self) -> dict[tuple[str, str], Row]:
+        """The loadings by factor and member. An additive factor also loads on all that it reaches through others."""
+        return self.parameters.figures(LOADING)
+
+    @cached_property
+    def correlations(self) -> dict[tuple[str, str], Row]:
+        """The correlations between factors that are not 0, in the order of the outline."""
+        return {pair: row for pair, row in self.factor_pairs().items() if abs(row.estimate) > EXACT_ZERO}
+
+    def factor_pairs(self, group: str | None = None) -> dict[tuple[str, str], Row]:
+        """Return a group's correlation of each pair of factors, in the order of the outline."""
+        rows = self.parameters.figures(COVARIANCE, group)
+        pairs = combinations((node.name for node in self.factors), 2)
+        return {(a, b): rows.get((a, b)) or rows[b, a] for a, b in pairs}
+
+    def salient(self) -> "Forest":
         """Return a rotated forest without its small loadings."""
-        kept = salient_loadings(result)
-        indicators = result["indicator"].values
+        kept = salient_loadings(self._result)
+        indicators = self._result["indicator"].values
         return Forest(
-            result, {name: indicators[own].tolist() for name, own in zip(self.members, kept.T, strict=True)}
+            self._result,
+            {name: indicators[own].tolist() for name, own in zip(self.members, kept.T, strict=True)},
         )
 
     def in_data_order(self) -> list[Node]:

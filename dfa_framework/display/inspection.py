@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..indicators.choosing.roles import ANSWERS, COVARIATE, EXPOSURE, GROUP, INDICATOR
-from ..results.plain import records
+from ..results.stored import records
 from .escaping import printable
 from .formatting import rounded
 

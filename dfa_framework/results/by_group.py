@@ -6,12 +6,10 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import BoolArray, FloatArray
-from .stored import design_of
+from .stored import is_linked
 
 #: The standard errors each way that make a 95% interval.
 Z = 1.959964
-#: These are the reference group's too, and have no twin over the groups.
-_REFERENCE_ONLY = ("factor_omega", "factor_alpha", "factor_ave", "factor_loading", "factor_loading_std_error")
 
 
 class FactorMoment(NamedTuple):
@@ -22,22 +20,6 @@ class FactorMoment(NamedTuple):
     upper: FloatArray
     #: Where the model holds it at a value.
     fixed: BoolArray
-
-
-def group_column(result: xr.Dataset) -> str:
-    """Return the name of the column that holds the groups."""
-    design = design_of(result)
-    return "" if design.group is None else design.variables[design.group].name
-
-
-def of_group(result: xr.Dataset, group: int) -> xr.Dataset:
-    """Return the result with this group's figures in place of the reference group's."""
-    twins = {
-        base: variable.variable[group]
-        for name, variable in result.data_vars.items()
-        if "group" in variable.dims and (base := str(name).removeprefix("group_")) in result
-    }
-    return result.drop_vars(_REFERENCE_ONLY if group else (), errors="ignore").assign(twins)
 
 
 def differs(values: FloatArray) -> BoolArray:
@@ -51,7 +33,7 @@ def factor_moment(result: xr.Dataset, name: Literal["mean", "variance"]) -> Fact
     The interval is taken on the log scale, unless the moment is a normal factor's mean and so has either sign.
     """
     value, error = result[f"group_{name}"].values, result[f"group_{name}_std_error"].values
-    if has_normal_factors(result):
+    if is_linked(result):
         # With no error, and at the value that sets a factor's origin or its unit.
         fixed = np.isnan(error) & np.isclose(value, 0 if name == "mean" else 1)
         if name == "mean":
@@ -62,8 +44,3 @@ def factor_moment(result: xr.Dataset, name: Literal["mean", "variance"]) -> Fact
         ratio = np.exp(Z * error / value)
         ratio[~np.isfinite(ratio)] = np.nan
     return FactorMoment(value, value / ratio, value * ratio, fixed)
-
-
-def has_normal_factors(result: xr.Dataset) -> bool:
-    """Say whether the factors have no family, and so no origin or unit of their own."""
-    return not any(result["factor_model"].values.tolist())

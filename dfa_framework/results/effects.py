@@ -1,17 +1,18 @@
 """Reading a result's coefficients as effects: ratios under a log or a logit link, and otherwise differences."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from ..arrays import BoolArray, FloatArray
+from ..arrays import FloatArray
 from ..errors import Notice, listing
-from ..indicators.design import Term, coefficient_label
-from .by_group import Z, differs
-from .stored import design_of, group_names
+from ..indicators.design import Term
+from .by_group import Z
+from .parameters import REGRESSION, Row, parameter_rows
+from .stored import design_of, labelled
 from .wording import stored_wording
 
 #: What is known of a coefficient.
@@ -68,7 +69,21 @@ def effects_of(result: xr.Dataset) -> list[Effect]:
     """Return every coefficient, the factors' first. One that the groups share is given once."""
     if not result.sizes.get("term"):
         return []
-    return [*_effects(result, "factor", "factor"), *_effects(result, "unique", "indicator")]
+    terms, moved = terms_of(result), stored_wording(result).moved
+    links = labelled(result, "factor_link") | labelled(result, "unique_link")
+    # A measurement's coefficient is in the data's units, whose size says nothing.
+    units = labelled(result, "factor_link_unit") | labelled(result, "unique_link_unit")
+    effects = []
+    for name, by_group in _coefficients(result, list(terms)).items():
+        ratio = RATIO if name in moved else RATE_RATIO
+        measure = {"log": ratio, "logit": ODDS_RATIO}.get(links[name], DIFFERENCE)
+        for group, rows in by_group.items():
+            scales = np.array([terms[row.rhs].scale for row in rows]) / units.get(name, 1.0)
+            effects += [
+                Effect(row.component, name, row.rhs, group, measure, status, row.estimate, row.std_error)
+                for row, status in zip(rows, _statuses(rows, scales), strict=True)
+            ]
+    return effects
 
 
 def runaway_notices(result: xr.Dataset, said: Sequence[Notice]) -> list[Notice]:
@@ -83,43 +98,28 @@ def runaway_notices(result: xr.Dataset, said: Sequence[Notice]) -> list[Notice]:
     return [Notice("runaway_coefficient", message)]
 
 
-def _effects(result: xr.Dataset, prefix: str, dim: str) -> Iterator[Effect]:
-    groups, labels, wording = group_names(result), result["parameter"].values.tolist(), stored_wording(result)
-    values, errors, fixed, on_edge = (
-        result[f"group_{prefix}_{field}"].values if groups else result[f"{prefix}_{field}"].values[None]
-        for field in ("estimate", "std_error", "fixed", "at_boundary")
-    )
-    terms = [
-        (term, labels.index(coefficient_label(name)))
-        for name, term in terms_of(result).items()
-        if coefficient_label(name) in labels
-    ]
-    own = differs(values)
-    # A measurement's coefficient is in the data's units, whose size says nothing.
-    units = np.broadcast_to(result.get(f"{prefix}_link_unit", 1.0), result.sizes[dim])
-    for i, (name, link) in enumerate(
-        zip(*(result[key].values.tolist() for key in (dim, f"{prefix}_link")), strict=True)
-    ):
-        measure = {"log": RATIO if name in wording.moved else RATE_RATIO, "logit": ODDS_RATIO}.get(
-            link, DIFFERENCE
-        )
-        for g, group in enumerate(groups if any(own[i, k] for _, k in terms) else [""]):
-            known = [(term, k) for term, k in terms if not math.isnan(values[g, i, k])]
-            at = g, i, [k for _, k in known]
-            scales = np.array([term.scale for term, _ in known]) / units[i]
-            statuses = _statuses(values[at] * scales, errors[at] * scales, fixed[at], on_edge[at])
-            for (term, _), status, value, error in zip(
-                known, statuses, values[at].tolist(), errors[at].tolist(), strict=True
-            ):
-                yield Effect(prefix, name, term.name, group, measure, status, value, error)
+def _coefficients(result: xr.Dataset, terms: list[str]) -> dict[str, dict[str, list[Row]]]:
+    """Return the rows by node and group. A node whose groups share them all has the one group with no name."""
+    by_node: dict[str, dict[str, list[Row]]] = {}
+    for row in parameter_rows(result):
+        if row.op == REGRESSION:
+            by_node.setdefault(row.name, {}).setdefault(row.group, []).append(row)
+    for name, by_group in by_node.items():
+        for rows in by_group.values():
+            rows.sort(key=lambda row: terms.index(row.rhs))
+        if len({tuple(row.estimate for row in rows) for rows in by_group.values()}) == 1:
+            by_node[name] = {"": next(iter(by_group.values()))}
+    return by_node
 
 
-def _statuses(values: FloatArray, errors: FloatArray, fixed: BoolArray, on_edge: BoolArray) -> list[str]:
-    """Say what is known of one component's coefficients, which are for a level or a standard deviation.
+def _statuses(rows: Sequence[Row], scales: FloatArray) -> list[str]:
+    """Say what is known of one node's coefficients. ``scales`` are the terms' levels or standard deviations.
 
     One with no finite estimate stops at its cap, or short of it where the likelihood is flat. If the reference
     level is the empty one, the others run with it, and their errors are only those of their differences.
     """
+    values, errors = np.array([(row.estimate, row.std_error) for row in rows]).T * scales
+    fixed, on_edge = np.array([(row.fixed, row.at_boundary) for row in rows], dtype=bool).T
     unknown, vast = ~(Z * errors < _NO_BOUND) & ~fixed, np.abs(values) > VAST
     runaway = on_edge | (vast & (unknown & vast).any())
     return list(np.select([fixed, runaway, unknown], [FIXED, RUNAWAY, UNDETERMINED], ESTIMATED).tolist())

@@ -1,6 +1,7 @@
-"""The summary's tables as frames, with every digit."""
+"""A fit's tables as frames, with every digit."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,25 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import DFAError, nearest
-from .derived import fit_indices_of
-from .direction import poles_of, reversed_names
-from .loading_order import by_factor_and_size
+from .by_group import factor_moment
+from .effects import DIFFERENCE, effects_of
 from .misfit import ResidualCorrelations, misplaced, missed_margins
 from .notices import notices_of
-from .parameters import parameter_table
-from .plain import SCALARS, records, to_frame
-from .plain_design import design_rows, effect_records, group_values
-from .stored import group_names
+from .parameters import (
+    COVARIANCE,
+    DERIVED,
+    LOADING,
+    PARAMETER_FIELDS,
+    Parameters,
+    interval_ends,
+    parameter_table,
+)
+from .stored import fit_indices_of, group_names, is_linked, labelled, records
+from .structure import by_factor_and_size, poles_of, reversed_names
+
+#: The figures of every fit, and those of a fit with a design.
+SCALARS = ("n_observations", "n_parameters", "log_likelihood", "aic", "bic", "criterion", "converged")
+DEPENDENCE = ("raw_dependence", "adjusted_dependence", "dependence_explained")
 
 
 def frame(result: xr.Dataset, table: str) -> pd.DataFrame:
@@ -28,10 +39,80 @@ def frame(result: xr.Dataset, table: str) -> pd.DataFrame:
     return _TABLES[table](result)
 
 
+def effect_records(result: xr.Dataset) -> list[dict[str, Any]]:
+    """Return each coefficient, and its effect for one unit with the 95% interval."""
+    return [
+        effect._asdict()
+        | {"group": effect.group or None}
+        | dict(zip(("effect", "lower", "upper"), effect.sized(), strict=True))
+        for effect in effects_of(result)
+    ]
+
+
+def _estimates(result: xr.Dataset) -> pd.DataFrame:
+    """Return each group's estimates and then the figures that follow from them; and last those of the whole fit."""
+    table, rows = Parameters(result), []
+    for group in table.groups:
+        for row in table.estimates(group):
+            columns = ("component", "name", "parameter", *PARAMETER_FIELDS, "derived", "group")
+            rows.append({column: getattr(row, column) for column in columns})
+        rows += [record | {"group": group} for record in _derived_in_group(result, table, group)]
+    figures = fit_indices_of(result) | _dependence(result)
+    if is_linked(result):
+        figures = {name: float(result[name]) for name in ("log_likelihood", "log_likelihood_error")} | figures
+    rows += [_derived("fit", "", label, value) for label, value in figures.items()]
+    frame = pd.DataFrame(rows, columns=list(_derived("", "", "", math.nan)))
+    return frame if group_names(result) else frame.drop(columns="group")
+
+
+def _derived_in_group(result: xr.Dataset, table: Parameters, group: str) -> Iterator[dict[str, Any]]:
+    if is_linked(result):
+        yield from _standardized(result, table, group)
+    # A difference is its coefficient, and a ratio's error is by the delta method.
+    for effect in effects_of(result):
+        if effect.measure != DIFFERENCE and effect.group in ("", group):
+            ratio, label = effect.sized()[0], f"{effect.measure}[{effect.term}]"
+            yield _derived(effect.component, effect.name, label, ratio, ratio * effect.std_error)
+    if group:
+        of_group = result.sel(group=group)
+        for label in ("group_mean", "group_variance"):
+            errors = labelled(of_group, f"{label}_std_error")
+            for factor, value in labelled(of_group, label).items():
+                yield _derived("factor", factor, label, value, errors[factor])
+        yield _derived("fit", "", "group_size", float(of_group["group_size"]))
+
+
+def _standardized(result: xr.Dataset, table: Parameters, group: str) -> Iterator[dict[str, Any]]:
+    for row in table.figures(LOADING, group).values():
+        if row.component == "unique":
+            label = f"standardized_loading[{row.lhs}]"
+            yield _derived("unique", row.rhs, label, row.standardized, row.standardized_std_error)
+    factors = result["factor"].values.tolist()
+    correlations, reliabilities = table.figures(COVARIANCE, group), table.figures(DERIVED, group)
+    for k, factor in enumerate(factors):
+        for other in factors[k + 1 :]:
+            row = correlations[factor, other]
+            yield _derived("factor", factor, f"factor_correlation[{other}]", row.estimate, row.std_error)
+        for (name, figure), row in reliabilities.items():
+            if name == factor:
+                # A family may have a parameter `alpha`.
+                yield _derived("factor", factor, figure.replace("alpha", "cronbach_alpha"), row.estimate)
+
+
+def _derived(component: str, name: str, label: str, value: float, error: float = math.nan) -> dict[str, Any]:
+    place = {"component": component, "name": name, "parameter": label}
+    marks = {"at_boundary": False, "fixed": False, "derived": True, "group": ""}
+    return place | {"estimate": value, "std_error": error} | marks
+
+
+def _dependence(result: xr.Dataset) -> dict[str, float]:
+    return {name: float(result[name]) for name in DEPENDENCE if name in result}
+
+
 def _fit(result: xr.Dataset) -> pd.DataFrame:
     figures = {name: result[name].item() for name in SCALARS}
     figures["log_likelihood_error"] = float(result.get("log_likelihood_error", 0))
-    figures |= fit_indices_of(result) | {row.parameter: row.estimate for row in design_rows(result)}
+    figures |= fit_indices_of(result) | _dependence(result)
     return pd.DataFrame([{"model": result.attrs["description"], "shape": result.attrs["shape"], **figures}])
 
 
@@ -90,29 +171,27 @@ def _pairs(result: xr.Dataset) -> pd.DataFrame:
 
 
 def _groups(result: xr.Dataset) -> pd.DataFrame:
-    rows: list[dict[str, Any]] = []
-    for g, group in enumerate(group_names(result)):
-        own = group_values(result, g)
-        for factor in result["factor"].values.tolist() or [""]:
-            row = {"group": group, "size": own["size"], "factor": factor}
-            for name in ("mean", "variance") if factor else ():
-                lower, upper = own[f"factor_{name}_intervals"][factor]
-                row |= {name: own[f"factor_{name}s"][factor], f"{name}_lower": lower, f"{name}_upper": upper}
-            rows.append(row)
-    return pd.DataFrame(rows)
+    if not (groups := group_names(result)):
+        return pd.DataFrame()
+    factors = result["factor"].values.tolist()
+    count = len(factors) or 1
+    columns: dict[str, Any] = {
+        "group": np.repeat(groups, count),
+        "size": result["group_size"].values.repeat(count),
+        "factor": (factors or [""]) * len(groups),
+    }
+    for name in ("mean", "variance") if factors else ():
+        moment = factor_moment(result, name)
+        for suffix, values in (("", moment.value), ("_lower", moment.lower), ("_upper", moment.upper)):
+            columns[name + suffix] = values.ravel()
+    return pd.DataFrame(columns)
 
 
 def _intervals(result: xr.Dataset) -> pd.DataFrame:
     if "unique_lower" not in result:
         return pd.DataFrame()
-    parts = [
-        xr.Dataset({end: result[f"{prefix}_{end}"] for end in ("lower", "upper")})
-        .reset_coords(drop=True)
-        .rename({dim: "name"})
-        .to_dataframe(["name", "parameter"])
-        for prefix, dim in (("factor", "factor"), ("unique", "indicator"))
-    ]
-    return pd.concat(parts).dropna(how="all").reset_index()
+    rows = [(*place, *ends) for place, ends in interval_ends(result).items()]
+    return pd.DataFrame(rows, columns=["name", "parameter", "lower", "upper"])
 
 
 def _notices(result: xr.Dataset) -> pd.DataFrame:
@@ -121,7 +200,7 @@ def _notices(result: xr.Dataset) -> pd.DataFrame:
 
 
 _TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
-    "estimates": to_frame,
+    "estimates": _estimates,
     "parameters": parameter_table,
     "fit": _fit,
     "factors": _factors,

@@ -5,10 +5,9 @@ import math
 import xarray as xr
 
 from ..model.defaults import LINKED, ROTATION
-from .derived import fit_indices_of
 from .misfit import ResidualCorrelations, missed_margins
 from .notices import notices_of
-from .stored import spec_of
+from .stored import fit_indices_of, is_linked, spec_of
 from .wording import stored_wording
 
 #: The codes of the notes that advise another model.
@@ -42,7 +41,7 @@ def _misses_dependence(result: xr.Dataset) -> bool:
 def _on_dependence(result: xr.Dataset) -> str:
     if not result.sizes["factor"]:
         return "Some indicators are related. `dfa explore` looks for factors of both kinds."
-    if "standardized_loading_std_error" not in result:
+    if not is_linked(result):
         return f"Try loadings: {LINKED}, whose loadings are free and whose factors correlate."
     if stored_wording(result).rotated:
         return "For a closer fit, see `modification_indices()`, or try a larger `n_factors`."

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .loading_order import loadings_on_factors
-from .stored import group_names
+from .stored import group_names, is_linked
+from .structure import loadings_on_factors
 from .wording import stored_wording
 
 #: The operators, in the order in which they are shown. `OWN` is a parameter of a node's own distribution.
@@ -50,6 +50,9 @@ class Row:
     name: str = ""
     #: Its label among that node's estimates, by which a spec constrains it. Empty if it is not among them.
     parameter: str = ""
+
+
+COLUMNS = [field.name for field in fields(Row)]
 
 
 class View(NamedTuple):
@@ -118,11 +121,31 @@ VIEWS = (
 )
 
 
+class Parameters:
+    """The table's rows, to select from. The group is by default the reference group."""
+
+    def __init__(self, result: xr.Dataset) -> None:
+        self.rows = parameter_rows(result)
+        self.groups = group_names(result) or [""]
+
+    def figures(self, op: str, group: str | None = None) -> dict[tuple[str, str], Row]:
+        """Return a group's rows with this operator, by `lhs` and `rhs`."""
+        return {(row.lhs, row.rhs): row for row in self._of(group) if row.op == op}
+
+    def estimates(self, group: str | None = None) -> list[Row]:
+        """Return those of a group's rows that stand among the estimates, under a label."""
+        return [row for row in self._of(group) if row.parameter]
+
+    def _of(self, group: str | None) -> Iterator[Row]:
+        wanted = self.groups[0] if group is None else group
+        return (row for row in self.rows if row.group == wanted)
+
+
 def parameter_table(result: xr.Dataset) -> pd.DataFrame:
     """Return the table, with the fields of `Row` and `free` as its columns, sorted by group and operator."""
     groups = group_names(result) or [""]
     rows = sorted(parameter_rows(result), key=lambda row: (groups.index(row.group), OPS.index(row.op)))
-    table = pd.DataFrame(map(vars, rows), columns=[field.name for field in fields(Row)])
+    table = pd.DataFrame(map(vars, rows), columns=COLUMNS)
     table.insert(4, "free", ~(table["fixed"] | table["derived"]))
     return table
 
@@ -132,12 +155,33 @@ def parameter_rows(result: xr.Dataset) -> list[Row]:
     return [row for g, group in enumerate(group_names(result) or [""]) for row in _of_group(result, g, group)]
 
 
+def interval_ends(
+    dataset: xr.Dataset, group: int | None = None
+) -> dict[tuple[str, str], tuple[float, float]]:
+    """Return a bootstrap's or the profiles' intervals by node and label, the factors' first. One end may be NaN.
+
+    Only a bootstrap has them for each ``group``.
+    """
+    labels, intervals = dataset["parameter"].values.tolist(), {}
+    for component, dim in COMPONENTS.items():
+        names = dataset[dim].values.tolist()
+        lower, upper = (
+            dataset[f"{component}_{end}"].values
+            if group is None
+            else dataset[f"group_{component}_{end}"].values[group]
+            for end in ("lower", "upper")
+        )
+        for i, k in np.argwhere(~(np.isnan(lower) & np.isnan(upper))).tolist():
+            intervals[names[i], labels[k]] = float(lower[i, k]), float(upper[i, k])
+    return intervals
+
+
 def _of_group(result: xr.Dataset, g: int, group: str) -> list[Row]:
     estimates = {(row.name, row.parameter): row for row in _estimates(result, g, group)}
     loading = stored_wording(result).loading_parameter
     figures: dict[tuple[str, str, str], Row] = {}
     for view in VIEWS:
-        for cell, value, error in _cells(result, view, g, group):
+        for cell, value, error in view_cells(result, view, g, group):
             key = cell.lhs, cell.op, cell.rhs
             if key not in figures:
                 figures[key] = _among(estimates, view, cell, value, loading) or cell
@@ -174,7 +218,7 @@ def _estimates(result: xr.Dataset, g: int, group: str) -> Iterator[Row]:
             )
 
 
-def _cells(result: xr.Dataset, view: View, g: int, group: str) -> Iterator[tuple[Row, float, float]]:
+def view_cells(result: xr.Dataset, view: View, g: int, group: str) -> Iterator[tuple[Row, float, float]]:
     """Yield an empty row for each cell of a view that has one in this group, with its value and its error."""
     by_group = bool(group) and view.twin != "never"
     name = view.variable(by_group)
@@ -226,12 +270,12 @@ def _complete_loadings_on_factors(
     result: xr.Dataset, figures: Mapping[tuple[str, str, str], Row], g: int
 ) -> None:
     """Give a factor's loading on another its standardized value, which no variable holds."""
-    factors, is_linked = result["factor"].values.tolist(), "factor_loading" in result
+    factors = result["factor"].values.tolist()
     standardized = result["group_factor_correlation"].values[g] if g else loadings_on_factors(result)
     for row in figures.values():
         if row.op != LOADING or row.component != "factor":
             continue
-        if is_linked:
+        if is_linked(result):
             row.standardized, row.standardized_std_error = row.estimate, row.std_error
             continue
         row.standardized = float(standardized[factors.index(row.rhs), factors.index(row.lhs)])

@@ -1,112 +1,138 @@
-"""A result as plain Python values, and as a tidy table."""
+"""A result of any type as plain Python values, which is what `--json` prints."""
 
+import json
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from .by_group import of_group
-from .derived import Row, derived_values, fit_rows, model_rows
-from .direction import poles_of, reversed_names
+from .by_group import factor_moment
+from .effects import reference_levels
+from .frames import DEPENDENCE, SCALARS, effect_records
 from .misfit import ResidualCorrelations, misplaced, missed_margins
 from .next_steps import next_steps
 from .notices import messages_of
-from .plain_design import design_rows, design_values, effect_records, effect_rows, group_rows, group_values
-from .stored import factors_of, group_names, spec_of
-
-SCALARS = ("n_observations", "n_parameters", "log_likelihood", "aic", "bic", "criterion", "converged")
-_FIELDS = ("estimate", "std_error", "at_boundary", "fixed")
-#: The keys of `derived_values` that each group has.
-_BY_GROUP = (
-    "loadings",
-    "loading_std_errors",
-    "standardized_loadings",
-    "standardized_loading_std_errors",
-    "factor_correlations",
-    "factor_correlation_std_errors",
-    "factor_reliability",
+from .parameters import VIEWS, Parameters, View, interval_ends, view_cells
+from .stored import (
+    alternative_counts,
+    design_of,
+    factors_of,
+    fit_indices_of,
+    group_column,
+    group_names,
+    labelled,
+    records,
+    result_type,
+    spec_of,
 )
+from .structure import poles_of, reversed_names
+from .wording import name_of
 
 
-def to_frame(result: xr.Dataset) -> pd.DataFrame:
-    """Return one row for each parameter, and then one for each figure that is derived from the whole model."""
-    of_fit = [*fit_rows(result), *design_rows(result)]
-    if not (groups := group_names(result)):
-        return _joined(
-            [parameter_frame(result), _derived([*model_rows(result), *effect_rows(result), *of_fit])]
-        )
-    frames = []
-    for g, name in enumerate(groups):
-        own = of_group(result, g)
-        rows = [*model_rows(own), *effect_rows(result, name), *group_rows(result, g)]
-        frames += [parameter_frame(own).assign(group=name), _derived(rows).assign(group=name)]
-    return _joined([*frames, _derived(of_fit).assign(group="")])
+def to_dict(dataset: xr.Dataset) -> dict[str, Any]:
+    """Return the values of strict JSON, in which NaN and infinity are None."""
+    values = _BY_TYPE[result_type(dataset)](dataset)
+    if "unique_lower" in dataset:
+        values["intervals"] = _intervals(dataset)
+    return dict(_strict(values | messages_of(dataset)))
 
 
-def _derived(rows: list[Row]) -> pd.DataFrame:
-    return pd.DataFrame(rows).assign(at_boundary=False, fixed=False, derived=True)
-
-
-def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
-
-
-def parameter_frame(result: xr.Dataset) -> pd.DataFrame:
-    """Return one row for each parameter of each factor and unique part."""
-    parts = []
-    for prefix, dim in (("factor", "factor"), ("unique", "indicator")):
-        at = np.nonzero(result[f"{prefix}_estimate"].notnull().values)
-        names = {
-            "component": prefix,
-            "name": result[dim].values[at[0]],
-            "parameter": result["parameter"].values[at[1]],
-        }
-        values = {field: result[f"{prefix}_{field}"].values[at] for field in _FIELDS}
-        parts.append(pd.DataFrame(names | values | {"derived": result["derived"].values[at[1]]}))
-    return _joined(parts)
-
-
-def to_dict(result: xr.Dataset) -> dict[str, Any]:
-    """Return what ``--json`` prints. NaN and infinity become None."""
-    spec = spec_of(result)
-    factors, family, turned = factors_of(result), spec["family"], reversed_names(result)
-
-    def labelled(name: str) -> dict[str, Any]:
-        (dim,) = result[name].dims
-        return dict(zip(result[dim].values.tolist(), result[name].values.tolist(), strict=True))
-
-    whole = {
-        "family": family if isinstance(family, str) else family["name"],
+def _fit(result: xr.Dataset) -> dict[str, Any]:
+    spec, table, turned = spec_of(result), Parameters(result), reversed_names(result)
+    indicators, factors = result["indicator"].values.tolist(), result["factor"].values.tolist()
+    shares: dict[str, dict[str, float]] = {}
+    for j, k in np.argwhere(result["membership"].values).tolist():
+        shares.setdefault(indicators[j], {})[factors[k]] = float(result["variance_share"].values[j, k])
+    return {
+        "family": name_of(spec["family"]),
         "model": result.attrs["description"],
         "shape": result.attrs["shape"],
         "spec": spec,
         **{name: result[name].item() for name in SCALARS},
-        "indicators": result["indicator"].values.tolist(),
-        "factors": factors,
-        "weak_factors": [name for name, weak in labelled("factor_weak").items() if weak],
-        "alternative_n_factors": result["alternative_n_factors"].values.tolist()
-        if "alternative" in result.sizes
-        else [],
+        "log_likelihood_error": float(result.get("log_likelihood_error", 0)),
+        "indicators": indicators,
+        "factors": factors_of(result),
+        "weak_factors": [name for name, weak in labelled(result, "factor_weak").items() if weak],
+        "alternative_n_factors": alternative_counts(result),
         "n_factors_tried": records(result, "n_factors_tried", "n_factors_"),
-        "factor_gain": labelled("factor_gain"),
+        "factor_gain": labelled(result, "factor_gain"),
         "factor_directions": {name: poles._asdict() for name, poles in poles_of(result).items()},
-        "reversed": [name for name in result["indicator"].values.tolist() if name in turned],
-        "labels": {name: label for name, label in labelled("label").items() if label},
-        **_estimates(result),
-        **{name: labelled(name) for name in ("sample_mean", "fitted_mean", "shared_variance")},
-        **derived_values(result),
-        "design": design_values(result),
+        "reversed": [name for name in indicators if name in turned],
+        "labels": {name: label for name, label in labelled(result, "label").items() if label},
+        **_parameters(result, table),
+        **{name: labelled(result, name) for name in ("sample_mean", "fitted_mean", "shared_variance")},
+        "variance_shares": shares,
+        "fit_indices": fit_indices_of(result),
+        "design": _design(result),
         "effects": effect_records(result),
-        "groups": {name: _group(result, g) for g, name in enumerate(group_names(result))},
+        "groups": {name: _group(result, table, g) for g, name in enumerate(group_names(result))},
         "comparison": records(result, "model", "model_"),
         "misfit": _misfit(result),
-        **messages_of(result),
         "next_steps": next_steps(result),
         "checks": records(result, "check", "check_"),
     }
-    return dict(strict(whole))
+
+
+def _parameters(result: xr.Dataset, table: Parameters, g: int | None = None) -> dict[str, Any]:
+    """Return the estimates, and each view of the parameter table; with ``g``, those that are by group."""
+    group = table.groups[g or 0]
+    values: dict[str, Any] = {"estimates": {}, "std_errors": {}, "at_boundary": {}}
+    for row in table.estimates(group):
+        values["estimates"].setdefault(row.name, {})[row.parameter] = row.estimate
+        values["std_errors"].setdefault(row.name, {})[row.parameter] = row.std_error
+        if row.at_boundary:
+            values["at_boundary"].setdefault(row.name, []).append(row.parameter)
+    for view in VIEWS:
+        # The coefficients are under `effects`, and the factors' moments have intervals too.
+        if "term" not in view.dims and view.twin != "only" and (g is None or view.twin == "also"):
+            values |= _view(result, view, g or 0, group)
+    return values
+
+
+def _view(result: xr.Dataset, view: View, g: int, group: str) -> dict[str, Any]:
+    """Return a view by its node, and a matrix then by its other side. What the result lacks is empty."""
+    cells = list(view_cells(result, view, g, group)) if view.name in result else []
+    if len(view.dims) == 1:
+        return {view.name: {row.name: value for row, value, _ in cells}}
+    values: dict[str, dict[str, float]] = {}
+    errors: dict[str, dict[str, float]] = {}
+    for row, value, error in cells:
+        pair = [getattr(row, side) for side in view.dims.values()]
+        for first, second in (pair, pair[::-1]) if view.symmetric else (pair,):
+            values.setdefault(first, {})[second] = value
+            errors.setdefault(first, {})[second] = error
+    has_errors = f"{view.name}_std_error" in result
+    return {f"{view.name}s": values, f"{view.name}_std_errors": errors if has_errors else {}}
+
+
+def _group(result: xr.Dataset, table: Parameters, g: int) -> dict[str, Any]:
+    factors, of_group = result["factor"].values.tolist(), result.isel(group=g)
+    values: dict[str, Any] = {"size": of_group["group_size"].item()}
+    for name in ("mean", "variance"):
+        moment = factor_moment(result, name)
+        ends = np.column_stack([moment.lower[g], moment.upper[g]]).tolist()
+        values[f"factor_{name}s"] = labelled(of_group, f"group_{name}")
+        values[f"factor_{name}_std_errors"] = labelled(of_group, f"group_{name}_std_error")
+        values[f"factor_{name}_intervals"] = dict(zip(factors, ends, strict=True))
+    return values | {"fitted_mean": labelled(of_group, "group_fitted_mean")} | _parameters(result, table, g)
+
+
+def _design(result: xr.Dataset) -> dict[str, Any]:
+    """Return the key `design`, which is empty without one."""
+    if not (design := design_of(result)):
+        return {}
+    spec = spec_of(result)
+    return {
+        "exposure": spec.get("exposure"),
+        "terms": [term.name for term in design.covariates],
+        "factor_terms": [term.name for term in design.factor_covariates],
+        "reference_levels": reference_levels(result),
+        "group": group_column(result) or None,
+        "reference_group": next(iter(group_names(result)), None),
+        **{name: float(result[name]) for name in DEPENDENCE},
+    }
 
 
 def _misfit(result: xr.Dataset) -> dict[str, Any]:
@@ -123,46 +149,74 @@ def _misfit(result: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def _estimates(result: xr.Dataset) -> dict[str, Any]:
-    frame = parameter_frame(result)
+def _bootstrap(boot: xr.Dataset) -> dict[str, Any]:
+    totals = {name: boot[name].item() for name in ("n_replicates", "n_failed", "structure_stability")}
+    shares = ("factor_stability", "alternative_stability", "co_membership")
+    return totals | {name: _by_label(boot[name]) for name in shares}
 
-    def by_name(field: str, rows: pd.DataFrame = frame) -> dict[str, Any]:
-        return {
-            name: dict(zip(own["parameter"], own[field], strict=True))
-            for name, own in rows.groupby("name", sort=False)
-        }
 
+def _comparison(table: xr.Dataset) -> dict[str, Any]:
+    models = [model | {"spec": json.loads(model["spec"])} for model in records(table, "model")]
+    rank, folds = "rank", {}
+    if result_type(table) == "cross_validation":
+        rank = "held_out_rank"
+        folds = {"folds": table.sizes["fold"], "n_held_out": table["n_held_out"].item()}
+        for name in ("fold_log_likelihood", "fold_n_factors"):
+            for model, values in zip(models, table[name].values.tolist(), strict=True):
+                model[name] = values
+    best = min(models, key=lambda model: model[rank])["name"]
+    return {"criterion": table.attrs["criterion_name"], "best": best, **folds, "models": models}
+
+
+def _invariance(result: xr.Dataset) -> dict[str, Any]:
+    names, variables = result["indicator"].values, {str(name): v for name, v in result.data_vars.items()}
     return {
-        "estimates": by_name("estimate"),
-        "std_errors": by_name("std_error"),
-        "at_boundary": {
-            name: list(own) for name, own in by_name("estimate", frame[frame["at_boundary"]]).items()
+        "model": result.attrs["description"],
+        "spec": spec_of(result),
+        "n_observations": result["n_observations"].item(),
+        "levels": records(result, "level"),
+        "partial": {
+            n.removeprefix("partial_"): v.item() for n, v in variables.items() if n.startswith("partial_")
         },
+        "flagged": names[result["dif_flagged"].values].tolist(),
+        "indicators": records(result, "indicator"),
+        **{name: _by_label(variable) for name, variable in variables.items() if "group" in variable.dims},
     }
 
 
-def _group(result: xr.Dataset, group: int) -> dict[str, Any]:
-    own = of_group(result, group)
-    derived = derived_values(own)
-    return group_values(result, group) | _estimates(own) | {key: derived[key] for key in _BY_GROUP}
+def _by_label(array: xr.DataArray) -> dict[str, Any]:
+    """Return an array as dicts, nested one deep for each dimension."""
+    labels = array[array.dims[0]].values.tolist()
+    entries = array.values.tolist() if array.ndim == 1 else map(_by_label, array)
+    return dict(zip(labels, entries, strict=True))
 
 
-def records(dataset: xr.Dataset, dim: str, prefix: str = "") -> list[dict[str, Any]]:
-    """Return a dict for each label of a dimension, from the variables that lie along it alone."""
-    if dim not in dataset.sizes:
-        return []
-    columns = {"name": dataset[dim].values.tolist()} | {
-        str(name).removeprefix(prefix): variable.values.tolist()
-        for name, variable in dataset.data_vars.items()
-        if variable.dims == (dim,)
-    }
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+def _intervals(dataset: xr.Dataset) -> dict[str, Any]:
+    def by_node(group: int | None = None) -> dict[str, dict[str, list[float]]]:
+        nested: dict[str, dict[str, list[float]]] = {}
+        for (name, label), ends in interval_ends(dataset, group).items():
+            nested.setdefault(name, {})[label] = list(ends)
+        return nested
+
+    intervals = {"level": float(dataset.attrs["level"]), "ends": by_node()}
+    if "group_unique_lower" in dataset:
+        intervals["groups"] = {name: by_node(g) for g, name in enumerate(group_names(dataset))}
+    return intervals
 
 
-def strict(value: Any) -> Any:
+def _strict(value: Any) -> Any:
     """Return the value with None for each NaN and infinity, as strict JSON needs."""
     if isinstance(value, dict):
-        return {key: strict(inner) for key, inner in value.items()}
+        return {key: _strict(inner) for key, inner in value.items()}
     if isinstance(value, list):
-        return [strict(inner) for inner in value]
+        return [_strict(inner) for inner in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+_BY_TYPE: dict[str, Callable[[xr.Dataset], dict[str, Any]]] = {
+    "fit": _fit,
+    "comparison": _comparison,
+    "cross_validation": _comparison,
+    "bootstrap": _bootstrap,
+    "invariance": _invariance,
+}

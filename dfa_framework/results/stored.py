@@ -9,9 +9,19 @@ import xarray as xr
 from ..indicators.coded import Coding
 from ..indicators.design import Design
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: The key in a result's `encoding` of the plugin classes that made it. It is never written to a file.
 PLUGINS = "dfa_plugins"
+
+
+def result_type(dataset: xr.Dataset) -> str:
+    """Return `fit`, `comparison`, `cross_validation`, `bootstrap`, `invariance` or `intervals`; else nothing."""
+    return str(getattr(dataset, "attrs", {}).get("result_type", ""))
+
+
+def is_linked(result: xr.Dataset) -> bool:
+    """Say whether a fit's factors are linked: normal, with no family, origin or unit of their own."""
+    return bool(result.attrs["model_kind"] == "linked")
 
 
 def spec_of(result: xr.Dataset) -> dict[str, Any]:
@@ -52,3 +62,39 @@ def factors_of(result: xr.Dataset) -> dict[str, list[str]]:
     names = [*indicators, *factors]
     order = sorted(range(len(names)), key=lambda node: (firsts[node], names[node]))
     return {factor: [names[node] for node in order if edges[node, k]] for k, factor in enumerate(factors)}
+
+
+def group_column(result: xr.Dataset) -> str:
+    """Return the name of the column that holds the groups."""
+    design = design_of(result)
+    return "" if design.group is None else design.variables[design.group].name
+
+
+def labelled(result: xr.Dataset, name: str) -> dict[str, Any]:
+    """Return a variable of one dimension by its labels. It is empty if the result lacks the variable."""
+    if name not in result.variables:
+        return {}
+    (dim,) = result[name].dims
+    return dict(zip(result[dim].values.tolist(), result[name].values.tolist(), strict=True))
+
+
+def fit_indices_of(result: xr.Dataset) -> dict[str, float]:
+    """Return the fit indices that the result holds, by name. Any of them may be NaN."""
+    return labelled(result, "fit_index")
+
+
+def alternative_counts(result: xr.Dataset) -> list[int]:
+    """Return the other numbers of factors that the data support. A result of format 1 stores none."""
+    return list(result["alternative_n_factors"].values.tolist()) if "alternative_n_factors" in result else []
+
+
+def records(dataset: xr.Dataset, dim: str, prefix: str = "") -> list[dict[str, Any]]:
+    """Return a dict for each label of a dimension, from the variables that lie along it alone."""
+    if dim not in dataset.sizes:
+        return []
+    columns = {"name": dataset[dim].values.tolist()} | {
+        str(name).removeprefix(prefix): variable.values.tolist()
+        for name, variable in dataset.data_vars.items()
+        if variable.dims == (dim,)
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

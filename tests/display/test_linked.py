@@ -103,7 +103,7 @@ def test_the_summary_has_correlations_reliabilities_and_thresholds():
     text, pair = result.dfa.summary(details=True), result.sel(factor="stress", other_factor="mood")
     assert pair["factor_correlation"] < 0
     assert f"{pair['factor_correlation']:.2f} ({pair['factor_correlation_std_error']:.3f})" in text
-    figures = [f"{pair[f'factor_{name}']:.2f}" for name in ("reliability", "omega", "alpha", "ave")]
+    figures = [f"{pair[f'factor_{name}']:.2f}" for name in ("omega", "alpha", "ave", "reliability")]
     assert section(text, "Reliability\n").splitlines()[1].split() == ["stress", *figures]
     titles, first, *_ = section(text, "Raw estimates (standard errors)\n").splitlines()
     assert titles.split() == ["loading", "t1", "t2", "t3", "t4"]
@@ -122,8 +122,8 @@ def test_cross_loadings_factors_under_factors_and_columns_alone_are_shown():
 
 
 def test_many_factors_are_listed_in_turn_and_their_correlations_go_by_number(monkeypatch):
-    monkeypatch.setattr("dfa_framework.display.summary.measurement._MOST_COLUMNS", 2)
-    monkeypatch.setattr("dfa_framework.display.plots.paths._MOST_ARCS", 2)
+    monkeypatch.setattr("dfa_framework.display.summary.standardized._MOST_COLUMNS", 2)
+    monkeypatch.setattr("dfa_framework.display.plots.structure._MOST_ARCS", 2)
     text = correlated().dfa.summary(details=True)
     for name, _, value, error in edges(correlated()):
         assert re.search(rf"{name} +{value:.2f} \({error:.3f}\)", text)

@@ -134,7 +134,7 @@ def test_the_methods_give_the_link_and_the_starts_of_this_kind():
     assert "several starting values" in additive
     assert "several starting values" not in linked
     counts = paragraph(stored("design"))
-    assert "on the log scale" in counts
+    assert "through the log link" in counts
     assert "free to correlate" not in counts
 
 
@@ -147,12 +147,6 @@ def test_the_methods_give_the_rule_for_the_number_only_where_it_was_used():
         assert "was set to" not in chosen
     assert "The number of factors was set to 2." in paragraph(given)
     assert "parallel analysis" not in paragraph(given)
-
-
-def test_an_early_result_has_its_searchs_rule_taken_out_of_its_words():
-    early = paragraph(stored("rotation"))
-    assert "Unless it is given" not in early
-    assert "For the number of factors, the search takes that of the simple structure" in early
 
 
 def test_the_starting_values_may_have_been_tried_on_some_rows_only():

@@ -108,7 +108,7 @@ def test_nested_factors_are_drawn_with_correlations_and_shares(counts):
     drawn = [line[:7].rstrip() for line in text[text.index("Estimates") :].splitlines()[2:10]]
     assert drawn == ["G", "|- A", "|  |- a", "|  `- b", "`- B", "   |- c", "   `- d", "e"]
     # With every variance 1, totals A and B have variance 2 and covariance 1.
-    assert section(text, "Correlations between factors\n") == ["G A", "A 0.71", "B 0.71 0.50"]
+    assert section(text, "Correlations between factors\n")[:3] == ["G A", "A 0.71", "B 0.71 0.50"]
     assert section(text, "Share of each")[1] == "a 33% 33% 33%"
 
 
@@ -118,10 +118,12 @@ def test_the_loading_table(counts):
         counts[list("abc")], family="poisson", loadings="thinning", factors={"F": list("abc")}, fixed=fixed
     )
     # Cov(a, F) = 1 and both variances are 2.
-    assert section(result.dfa.summary(details=True), "Loadings")[:3] == [
-        "loading shared F",
-        "F",
-        "|- a 0.5000 fixed 25% 0.50",
+    text = result.dfa.summary(details=True)
+    assert section(text, "Standardized loadings")[:2] == ["F shared", "a 0.50 25%"]
+    assert section(text, "Estimates")[:3] == [
+        "loading mu",
+        "F 2.0000 fixed",
+        "|- a 0.5000 fixed 1.0000 fixed",
     ]
 
 
@@ -213,7 +215,8 @@ def test_135_indicators_are_all_shown():
     short, text = result.dfa.summary(), result.dfa.summary(details=True)
     assert max(map(len, f"{short}\n{text}".splitlines())) <= 80
     assert len(re.findall(r"item\d+ +0\.71\n", short)) == 135
-    assert len(re.findall(r"- item\d+ +50% +1\.0000 fixed", text)) == 135
+    assert len(re.findall(r"item\d+ +0\.71 +50%\n", text)) == 135
+    assert len(re.findall(r"- item\d+ +1\.0000 fixed", text)) == 135
 
 
 @given(
@@ -231,14 +234,14 @@ def test_any_table_keeps_to_its_width_and_cuts_no_number(names, values, width):
 def test_each_model_has_its_own_table(counts):
     own = {"e": {"family": "negative_binomial"}}
     text = dfa.fit(counts[["a", "b", "e"]], family="poisson", indicators=own).dfa.summary(details=True)
-    assert section(text, "unique part: poisson")[0] == "shared mu"
+    assert section(text, "unique part: poisson")[0] == "mu"
     assert section(text, "unique part: negative_binomial")[0] == "mu alpha (family) r p"
 
 
 def test_the_loading_is_explained_only_where_it_has_a_column():
     assert "loading: the share" in pictured.nested().dfa.summary(details=True)
     without = pictured.nested().drop_sel(parameter="loading").dfa.summary(details=True)
-    assert "shared: the share of the variance" in without
+    assert "shared: the share of its variance" in " ".join(without.split())
     assert "loading: the share" not in without
 
 

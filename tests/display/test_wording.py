@@ -1,7 +1,6 @@
 """Plugins word themselves, results keep the words, and display knows no plugin."""
 
 import html
-import json
 import re
 from pathlib import Path
 
@@ -124,9 +123,8 @@ def test_loadings_name_the_parameter_that_their_table_shows():
     summary = dfa.fit(counts("aa"), family="poisson", loadings=Keeping, factors=PAIR).dfa.summary(
         details=True
     )
-    loadings, estimates = summary.partition("Loadings, and")[2].split("Estimates (standard errors)")
-    assert "keep" in loadings.splitlines()[1].split()
-    assert "keep" not in estimates.splitlines()[1].split()
+    assert summary.partition("Estimates (standard errors)")[2].splitlines()[1].split() == ["keep", "mu"]
+    assert "keep: the share of its parent" in summary
 
 
 def test_wording_of_the_wrong_type_is_refused_by_name():
@@ -154,17 +152,12 @@ def test_a_result_of_format_1_keeps_its_methods_paragraph(methods, opened):
     assert paragraph == first.replace("Larsson, 2020; ", "").replace("the extended BIC (gamma = 0.25)", EBIC)
 
 
-def test_no_report_of_format_2_prints_the_withdrawn_words(methods):
-    stored = V1.with_name("v2") / "result.nc"
-    assert "arXiv" in xr.load_dataset(stored).attrs["wording"]
-    fresh = dfa.fit(counts("aa"), family="poisson", criterion={"name": "ebic", "gamma": 0.25})
-    early = json.loads(fresh.attrs["wording"]) | {"criterion": "the extended BIC (gamma = 0.25)"}
-    for result in (fresh, fresh.assign_attrs(wording=json.dumps(early))):
-        assert f"chosen by {EBIC}, with the stepwise search" in methods(result)[0]
-    for result in (fresh, dfa.load(stored)):
-        paragraph, references = methods(result)
-        assert "(Arabi Belaghi, Asar and Larsson, n.d.)" in paragraph
-        assert not any(reference.startswith("Larsson") for reference in references)
+def test_the_methods_call_the_penalty_a_modified_bic_and_cite_confirmed_sources_only(methods):
+    result = dfa.fit(counts("aa"), family="poisson", criterion={"name": "ebic", "gamma": 0.25})
+    paragraph, references = methods(result)
+    assert f"chosen by {EBIC}, with the stepwise search" in paragraph
+    assert "(Arabi Belaghi, Asar and Larsson, n.d.)" in paragraph
+    assert not any(reference.startswith("Larsson") for reference in references)
 
 
 def test_display_holds_no_plugins_name():

@@ -8,16 +8,17 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ...errors import DataError, DFAError
+from ...results.stored import result_type
 from ..parts import naming_missing_parts, whole
 from . import criteria, effects, estimates, groups, margins, matrices, structure
 from .canvas import Canvas, Place
 from .categories import categories
+from .curves import ModelAccess
 from .factor_count import n_factors
-from .group_differences import group_differences
+from .groups import group_differences
 from .information import information
 from .invariance import invariance
 from .loadings import loadings
-from .model_access import ModelAccess
 from .ordination import ordination
 
 Names = str | Sequence[str]
@@ -41,15 +42,15 @@ class Plots:
     def __init__(self, dataset: xr.Dataset, model: ModelAccess) -> None:
         self._dataset, self._model = dataset, model
 
-    def _having(self, variables: Sequence[str], need: str) -> xr.Dataset:
-        if not any(name in self._dataset for name in variables):
+    def _of_type(self, wanted: str, need: str) -> xr.Dataset:
+        if result_type(self._dataset) != wanted:
             raise DFAError(f"This plot needs {need}.")
         return self._dataset
 
     @property
     def _result(self) -> xr.Dataset:
         need = "a result of dfa.fit, dfa.run or dfa.load. For data alone, use dfa.read(...).dfa.plot.correlations()"
-        return whole(self._having(["membership"], need), "A plot")
+        return whole(self._of_type("fit", need), "A plot")
 
     def correlations(
         self, which: Names = matrices.KINDS, *, reorder: bool = True, ax: Place = None
@@ -199,10 +200,9 @@ class Plots:
 
     def comparison(self, *, ax: Place = None) -> Figure:
         """Draw each model's criterion above the best, for ``dfa.compare`` or a `family: auto` result."""
-        table = self._having(
-            ["delta", "model_delta"], "what dfa.compare returns, or a fit with `family: auto`"
-        )
-        return _drawn(ax, criteria.comparison, table)
+        if not self._dataset.sizes.get("model"):
+            raise DFAError("This plot needs what dfa.compare returns, or a fit with `family: auto`.")
+        return _drawn(ax, criteria.comparison, self._dataset)
 
     def co_membership(self, *, reorder: bool = True, ax: Place = None) -> Figure:
         """Draw the share of a bootstrap's resamples in which each pair of indicators shares a factor.
@@ -212,12 +212,12 @@ class Plots:
         reorder
             Put indicators that often share one together. False keeps the data's order.
         """
-        bootstrap = self._having(["co_membership"], "what dfa.bootstrap returns")
+        bootstrap = self._of_type("bootstrap", "what dfa.bootstrap returns")
         return _drawn(ax, matrices.co_membership, bootstrap, reorder)
 
     def invariance(self, *, ax: Place = None) -> Figure:
         """Draw how each column differs between the groups of ``dfa.invariance``, and the factors' means."""
-        return _drawn(ax, invariance, self._having(["dif_effect"], "what dfa.invariance returns"))
+        return _drawn(ax, invariance, self._of_type("invariance", "what dfa.invariance returns"))
 
 
 class DataPlots:

@@ -11,11 +11,9 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ...errors import DFAError
 from .labels import family_with, shortened
@@ -63,8 +61,6 @@ _STYLE: dict[Any, Any] = {
 }
 
 Place = Axes | Iterable[Axes] | None
-#: A tick within this share of its axis from 0 is 0. One from the second on is too long to write in full.
-_TICK_NOISE, _LONG_TICK = 1e-9, 1e7
 
 
 class Picture(Figure):
@@ -183,41 +179,3 @@ def _listed(ax: Any) -> list[Axes] | None:
     if not given or not all(isinstance(one, Axes) for one in given):
         raise DFAError(f"`ax` is a matplotlib Axes, or one for each panel, not {type(ax).__name__}.")
     return given
-
-
-def label_rows(ax: Axes, labels: Sequence[str], rows: int | None = None) -> None:
-    """Name the rows of a dot plot, from the top down, and rule them for the eye."""
-    ax.set_yticks(range(len(labels)), labels)
-    ax.set_ylim((rows or len(labels)) - 0.4, -0.6)
-    ax.tick_params(axis="y", length=0, pad=4)
-    ax.spines["left"].set_visible(False)
-    rules = np.arange(len(labels))
-    ax.hlines(rules, 0, 1, transform=ax.get_yaxis_transform(), color="#e8e8e8", linewidth=0.5, zorder=0)
-
-
-def round_ticks(axis: Axis, most: int = 5, whole: bool = False) -> None:
-    """Give an axis a few round numbers."""
-    axis.set(
-        major_locator=MaxNLocator(most, steps=[1, 2, 2.5, 5, 10], integer=whole),
-        major_formatter=plain_numbers(),
-    )
-
-
-def plain_numbers() -> FuncFormatter:
-    """Return a tick formatter with thousands separators and no offset. Only extreme numbers get an exponent."""
-
-    def written(value: float, _: int | None) -> str:
-        # A tick at zero may be off by rounding. Adding 0 takes off its sign.
-        axis = formatter.axis
-        is_linear = isinstance(axis, Axis) and axis.get_scale() == "linear"
-        noise = _TICK_NOISE * np.ptp(axis.get_view_interval()) if axis and is_linear else 0
-        value = 0.0 if abs(value) < noise else value + 0
-        text = f"{value:,.10g}"
-        if abs(value) >= _LONG_TICK or "e" in text:
-            text = min(
-                text, np.format_float_scientific(value, 9, trim="-", exp_digits=1).replace("+", ""), key=len
-            )
-        return text.replace("-", "\N{MINUS SIGN}")
-
-    formatter = FuncFormatter(written)
-    return formatter

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,18 +10,17 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from ...arrays import FloatArray, IntArray
 from ...errors import DFAError, listing
+from ...indicators.coded import Coding
 from ...model.curves import AnswerCurves
-from ...results.by_group import has_normal_factors
-from ...results.loading_order import main_factors
-from ...results.stored import codings_of
+from ...results.stored import codings_of, is_linked
+from ...results.structure import main_factors
 from ..forest import Forest
-from .answer_bins import answer_bins
-from .canvas import SHORT_LABEL, SIZE, SMALL, Canvas, round_ticks
-from .curve_rows import curves_note, group_place
-from .model_access import ModelAccess
-from .selection import chosen
-from .standardized import standardized_loadings
+from .axes import round_ticks
+from .canvas import SHORT_LABEL, SIZE, SMALL, Canvas
+from .curves import ModelAccess, curves_note, group_place
+from .names import chosen
 
 #: Unless indicators are named, at most this many are drawn: those with the largest loadings in each factor.
 MOST_PANELS = 12
@@ -39,6 +38,12 @@ _MOST_DOTS = 20
 _CERTAIN = 0.995
 #: The light end of viridis is too pale for a line on white.
 _PALEST = 0.88
+#: A scale with more answers than 0 to 10 is cut into ranges, as a count is.
+_MOST_ANSWERS = 11
+#: A count has its lowest value, and the others in up to this many ranges of about equal frequency.
+_RANGES = 4
+#: The model rules out a value that it expects less often than this share.
+_NEVER = 1e-9
 
 
 def with_categories(result: xr.Dataset) -> list[str]:
@@ -58,8 +63,8 @@ def categories(
     """Draw a panel for each indicator, with a curve for each answer or range of counts."""
     places, selection = _chosen(result, indicators)
     population = model.population().groups[group_place(result, group)]
-    codings, is_normal = codings_of(result), has_normal_factors(result)
-    bins = [answer_bins(result, j, codings[j]) for j in places]
+    codings, is_normal = codings_of(result), is_linked(result)
+    bins = [_answer_bins(result, j, codings[j]) for j in places]
     # Legends and colours follow the data's coding, from its lowest answer up.
     orders = [slice(None, None, 1 if codings[j].reversed_from is None else -1) for j in places]
     answers = [canvas.texts(own.names[order], SHORT_LABEL) for own, order in zip(bins, orders, strict=True)]
@@ -122,7 +127,7 @@ def _chosen(result: xr.Dataset, indicators: str | Sequence[str] | None) -> tuple
     places = [names.index(name) for name in able]
     if len(places) <= MOST_PANELS:
         return places, ""
-    loadings, mains = standardized_loadings(result), main_factors(result)
+    loadings, mains = result["standardized_loading"].values, main_factors(result)
     sizes = {j: abs(loadings[j, mains[j]]) for j in places}
     rank_in_factor = {j: sum(mains[i] == mains[j] and sizes[i] > sizes[j] for i in places) for j in places}
     kept = sorted(places, key=lambda j: (rank_in_factor[j], -sizes[j]))[:MOST_PANELS]
@@ -147,3 +152,46 @@ def _curves(ax: Axes, curves: AnswerCurves, is_normal: bool) -> list[Line2D]:
     ax.margins(x=0 if is_normal else 0.04)
     round_ticks(ax.xaxis, 4, whole=True)
     return lines
+
+
+class AnswerBins(NamedTuple):
+    """Each bin's first analysed value, and its name in the data's own coding."""
+
+    starts: IntArray
+    names: list[str]
+
+
+def _answer_bins(result: xr.Dataset, j: int, coding: Coding) -> AnswerBins:
+    """Return a bin for each answer of a scale, or for a count a few ranges."""
+    start, fitted = result["margin_start"].values[j], result["margin_fitted"].values[j]
+    possible = np.nan_to_num(fitted) > _NEVER * np.nansum(fitted)
+    values, fitted = start[possible].astype(np.intp), fitted[possible]
+    answers = values if coding.top is None else values[values <= coding.top]
+    is_bounded = coding.top is not None or bool(coding.bands)
+    starts = answers if is_bounded and len(answers) <= _MOST_ANSWERS else _ranges(values, fitted)
+    names = []
+    for first, following in zip(starts.tolist(), [*starts[1:].tolist(), None], strict=True):
+        if following is not None:
+            is_one_answer = bool(coding.bands) and ((values > first) & (values < following)).sum() == 0
+            names.append(_name(coding, first, first if is_one_answer else following - 1))
+        elif is_bounded and first == values[-1]:
+            names.append(coding.shown(first))
+        else:
+            names.append(("≥" if coding.reversed_from is None else "≤") + coding.shown(first))
+    # The first bin begins at 0 even where truncation rules that out.
+    return AnswerBins(np.append(0, starts[1:]), names)
+
+
+def _ranges(values: IntArray, fitted: FloatArray) -> IntArray:
+    if len(values) < 2:
+        return values
+    below = (fitted[1:].cumsum() - fitted[1:]) / fitted[1:].sum()
+    nearest = [np.abs(below - share).argmin() for share in np.arange(_RANGES) / _RANGES]
+    return np.unique(np.append(values[0], values[1:][nearest]))
+
+
+def _name(coding: Coding, first: int, last: int) -> str:
+    if first == last:
+        return coding.shown(first)
+    low, high = (first, last) if coding.reversed_from is None else (last, first)
+    return f"{coding.shown(low)} to {coding.shown(high)}"

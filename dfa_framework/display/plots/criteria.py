@@ -8,8 +8,10 @@ import numpy as np
 import xarray as xr
 
 from ...errors import DFAError
+from ...results.stored import result_type
 from ..formatting import counted, criterion_label
-from .canvas import BACKING, BLUE, GREY, INK, SHORT_LABEL, SMALL, VERMILION, Canvas, label_rows, round_ticks
+from .axes import label_rows, round_ticks
+from .canvas import BACKING, BLUE, GREY, INK, SHORT_LABEL, SMALL, VERMILION, Canvas
 from .labels import shortened
 
 #: A longer search has no room for its moves in words.
@@ -75,7 +77,7 @@ def _moves(canvas: Canvas, result: xr.Dataset, key: str) -> list[str]:
 
 def comparison(canvas: Canvas, table: xr.Dataset) -> None:
     """Draw how far each model's criterion lies above the best one's."""
-    prefix = "model_" if "model_delta" in table else ""
+    prefix = "model_" if result_type(table) == "fit" else ""
     order = table[f"{prefix}rank"].values.argsort()
     delta, parameters, factors, converged = (
         table[prefix + key].values[order] for key in ("delta", "n_parameters", "n_factors", "converged")

@@ -8,26 +8,15 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.markers import CARETLEFT, CARETRIGHT
 from matplotlib.ticker import FixedLocator, NullLocator
 
 from ...arrays import FloatArray
 from ...errors import DFAError
 from ...results.effects import DIFFERENCE, ESTIMATED, FIXED, RUNAWAY, UNDETERMINED, Effect
 from ..effects import EffectSet, effect_sets, is_clear, term_title, units_of
-from .canvas import (
-    BLUE,
-    FEW_ROWS,
-    GREY,
-    INK,
-    SHORT_LABEL,
-    VERMILION,
-    Canvas,
-    label_rows,
-    plain_numbers,
-    round_ticks,
-)
-from .selection import chosen
+from .axes import interval_lines, label_rows, plain_numbers, round_ticks
+from .canvas import BLUE, FEW_ROWS, GREY, INK, SHORT_LABEL, VERMILION, Canvas
+from .names import chosen
 
 _CLEAR, _UNCLEAR = "95% interval clears the line", "It crosses the line"
 _RUNS_DOWN, _RUNS_UP = "Runs down", "Runs up"
@@ -129,19 +118,7 @@ def _panel(ax: Axes, own: EffectSet, effects: Sequence[Effect], units: float) ->
     left, right = ax.get_xlim()
     y, marks = np.arange(len(effects)), np.array(list(map(_mark, effects)))
     ax.axvline(own.no_effect, color=GREY, linewidth=0.7, zorder=1)
-    ax.hlines(y, lower.clip(left), upper.clip(None, right), color=BLUE, linewidth=1.1)
-    for cut, end, arrow in ((lower < left, left, CARETLEFT), (upper > right, right, CARETRIGHT)):
-        ax.plot(
-            [end] * cut.sum(),
-            y[cut],
-            ls="",
-            marker=arrow,
-            color=BLUE,
-            ms=3.5,
-            mew=0,
-            clip_on=False,
-            in_layout=False,
-        )
+    interval_lines(ax, lower, upper)
     places = np.select(
         [marks == _RUNS_DOWN, marks == _RUNS_UP, np.isnan(values)], [left, right, own.no_effect], values
     )

@@ -9,17 +9,16 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.markers import CARETLEFT, CARETRIGHT
 from matplotlib.ticker import LogLocator, NullLocator
 
 from ...errors import DFAError
-from ...indicators.design import is_coefficient
-from ...results.plain import parameter_frame
+from ...results.parameters import COLUMNS, LOADING, REGRESSION, interval_ends
 from ...results.wording import stored_wording
 from ..forest import Forest
-from ..parameters import is_loading_label, is_numbered
-from .canvas import BLUE, FEW_ROWS, GREY, INK, VERMILION, Canvas, label_rows, plain_numbers, round_ticks
-from .selection import chosen
+from ..parts import is_numbered
+from .axes import interval_lines, label_rows, plain_numbers, round_ticks
+from .canvas import BLUE, FEW_ROWS, GREY, INK, VERMILION, Canvas
+from .names import chosen
 
 _ESTIMATE, _ON_EDGE, _FIXED, _NOT_IDENTIFIED = "Estimate", "On an edge", "Fixed", "Not identified"
 #: Shape tells them apart, so that they survive printing in grey.
@@ -47,8 +46,9 @@ def estimates(
     intervals: xr.Dataset | None = None,
 ) -> None:
     """Draw each factor's and unique part's estimates, with factors in bold above their members."""
-    frame = _with_intervals(parameter_frame(result), intervals)
     forest = Forest(result)
+    table = pd.DataFrame(map(vars, forest.parameters.estimates()), columns=COLUMNS)
+    frame = _with_intervals(table, intervals)
     wanted = _usual(result, forest, frame) if parameters is None else frame
     # Those in no factor count as one tree, so that one rule sets them all apart.
     trees = forest.in_data_order()
@@ -90,11 +90,11 @@ def estimates(
 def _usual(result: xr.Dataset, forest: Forest, frame: pd.DataFrame) -> pd.DataFrame:
     """Return the estimates that are drawn unless others are asked for."""
     # The coefficients have a plot of their own.
-    frame = frame[~frame["parameter"].map(is_coefficient).astype(bool)]
-    if not forest.standardized:
+    frame = frame[frame["op"] != REGRESSION]
+    if not forest.linked:
         return frame[~frame["derived"]]
     wording, labels = stored_wording(result), frame["parameter"]
-    is_loading = labels.map(lambda label: is_loading_label(label, wording))
+    is_loading = frame["op"] == LOADING
     # Thresholds are derived, so they have no profile interval to show in place of the probabilities'.
     is_threshold = labels.map(lambda label: is_numbered(label, [wording.thresholds]))
     is_threshold &= frame["name"].isin(frame["name"][is_threshold & frame["lower"].notna()])
@@ -120,19 +120,17 @@ def _handle(mark: str, intervals: xr.Dataset | None) -> Line2D:
 def _with_intervals(frame: pd.DataFrame, intervals: xr.Dataset | None) -> pd.DataFrame:
     cases = [frame["fixed"], frame["at_boundary"], frame["std_error"].isna()]
     frame["mark"] = np.select(cases, [_FIXED, _ON_EDGE, _NOT_IDENTIFIED], _ESTIMATE)
-    for end, sign in (("lower", -1), ("upper", 1)):
-        if intervals is None:
-            frame[end] = frame["estimate"] + sign * _Z * frame["std_error"]
-            continue
-        if not isinstance(intervals, xr.Dataset) or f"unique_{end}" not in intervals:
-            raise DFAError("`intervals` is what result.dfa.intervals() or dfa.bootstrap returns.")
-        known = intervals[f"factor_{end}"].to_series().to_dict()
-        known |= intervals[f"unique_{end}"].to_series().to_dict()
-        keys = list(zip(frame["name"], frame["parameter"], strict=True))
-        if known.keys().isdisjoint(keys):
-            raise DFAError("`intervals` belongs to another result: it has none of these parameters.")
-        frame[end] = [known.get(key, np.nan) for key in keys]
-    return frame
+    if intervals is None:
+        reach = _Z * frame["std_error"]
+        return frame.assign(lower=frame["estimate"] - reach, upper=frame["estimate"] + reach)
+    if not isinstance(intervals, xr.Dataset) or "unique_lower" not in intervals:
+        raise DFAError("`intervals` is what result.dfa.intervals() or dfa.bootstrap returns.")
+    nodes = [*intervals["factor"].values.tolist(), *intervals["indicator"].values.tolist()]
+    if not (frame["name"].isin(nodes) & frame["parameter"].isin(intervals["parameter"].values)).any():
+        raise DFAError("`intervals` belongs to another result: it has none of these parameters.")
+    known, places = interval_ends(intervals), zip(frame["name"], frame["parameter"], strict=True)
+    lower, upper = np.transpose([known.get(place, (np.nan, np.nan)) for place in places])
+    return frame.assign(lower=lower, upper=upper)
 
 
 def _scale(ax: Axes, own: pd.DataFrame, narrow: bool) -> None:
@@ -158,13 +156,7 @@ def _scale(ax: Axes, own: pd.DataFrame, narrow: bool) -> None:
 
 def _points(ax: Axes, own: pd.DataFrame) -> None:
     y = np.arange(len(own))
-    lower, upper = (own[end].to_numpy().clip(*ax.get_xlim()) for end in ("lower", "upper"))
-    ax.hlines(y, lower, upper, color=BLUE, linewidth=1.1)
-    for ends, end, arrow in ((lower, "lower", CARETLEFT), (upper, "upper", CARETRIGHT)):
-        cut = np.abs(ends - own[end].to_numpy()) > 0
-        ax.plot(
-            ends[cut], y[cut], ls="", marker=arrow, color=BLUE, ms=3.5, mew=0, clip_on=False, in_layout=False
-        )
+    interval_lines(ax, own["lower"].to_numpy(), own["upper"].to_numpy())
     for mark, style in _MARKS.items():
         if (at := (own["mark"] == mark).to_numpy()).any():
             ax.plot(own["estimate"].to_numpy()[at], y[at], ls="", label=mark, **style)

@@ -8,10 +8,11 @@ from matplotlib.lines import Line2D
 from ...arrays import FloatArray
 from ...errors import DFAError
 from ...results.misfit import pair_sizes
-from ..factor_count import alternative_counts
+from ...results.stored import alternative_counts
 from ..forest import Forest
 from ..formatting import counted, criterion_label
-from .canvas import BLUE, GREY, INK, VERMILION, Canvas, round_ticks
+from .axes import round_ticks
+from .canvas import BLUE, GREY, INK, VERMILION, Canvas
 
 #: The scree shows at least this many eigenvalues, and this many beyond the last number that is of interest.
 _LEAST_SHOWN, _BEYOND = 10, 5

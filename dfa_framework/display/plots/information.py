@@ -13,13 +13,12 @@ from matplotlib.transforms import ScaledTranslation
 
 from ...arrays import FloatArray
 from ...errors import DFAError
-from ...results.by_group import has_normal_factors
+from ...results.stored import is_linked
 from ..forest import Forest, Node
-from .canvas import COLOURS, GREY, INK, PALE, SHORT_LABEL, SMALL, Canvas, plain_numbers, round_ticks
-from .curve_rows import curves_note, group_place
-from .high_end import high_end
-from .model_access import ModelAccess
-from .selection import chosen
+from .axes import plain_numbers, round_ticks
+from .canvas import COLOURS, GREY, INK, PALE, SHORT_LABEL, SMALL, Canvas
+from .curves import ModelAccess, curves_note, group_place
+from .names import chosen, high_end
 
 #: The panels side by side that fit across a page.
 _COLUMNS = 3
@@ -41,7 +40,7 @@ _NEGLIGIBLE = 0.1
 
 def with_information(result: xr.Dataset) -> list[Node]:
     """Return the factors that have a curve: the normal ones, each with the indicators directly under it."""
-    if not has_normal_factors(result):
+    if not is_linked(result):
         return []
     return [
         node._replace(members=tuple(member for member in node.members if not member.is_factor))

@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 
 from ...results.stored import spec_of
 from ..parts import freed_columns
-from .canvas import FEW_ROWS, GREY, INK, SHORT_LABEL, Canvas, label_rows, round_ticks
-from .group_style import group_handles, group_offsets, group_style
+from .axes import group_handles, group_offsets, group_style, label_rows, round_ticks
+from .canvas import FEW_ROWS, GREY, INK, SHORT_LABEL, Canvas
 
 #: The axis of effects reaches at least this far each way, so that negligible ones look so.
 _LEAST_REACH = 0.25

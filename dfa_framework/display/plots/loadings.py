@@ -12,14 +12,13 @@ from matplotlib.axes import Axes
 
 from ...arrays import BoolArray, FloatArray
 from ...errors import DFAError
-from ...results.loading_order import by_factor_and_size, loadings_on_factors
 from ...results.stored import group_names
-from ..design import reference_group
+from ...results.structure import by_factor_and_size, loadings_on_factors
 from ..forest import Forest, Node, salient_loadings
+from ..sentences import reference_group
+from .axes import colour_bar, ink_on
 from .canvas import FEW_ROWS, GREY, INK, PALE, SHORT_LABEL, SIZE, SMALL, Canvas
-from .colour_scale import colour_bar, ink_on
-from .shapes import LONGEST_QUESTION
-from .standardized import factor_titles, marked_names, signed, standardized_loadings
+from .names import factor_titles, marked_names, questions, signed
 
 #: The rows that fit on a page. More flow into panels side by side, up to this many.
 _ROWS, _MOST_PANELS = 60, 4
@@ -54,14 +53,14 @@ def loadings(canvas: Canvas, result: xr.Dataset, wording: bool = True) -> None:
     names = [row.node.name for row in rows]
     labels = dict(zip(names, marked_names(canvas, result, names), strict=True))
     titles = factor_titles(canvas, result)
-    questions = _questions(canvas, result) if wording and len(blocks) == 1 else {}
+    beside_rows = questions(canvas, result) if wording and len(blocks) == 1 else {}
     title_width = canvas.width(titles.values(), SIZE) + 0.08
     upright = title_width < _CELL or title_width * sum(map(len, columns)) < _WIDEST_UPRIGHT
     cell = max(_CELL, title_width) if upright else _CELL
     widths = [max(cell * len(own), _LEAST_WIDTH) for own in columns]
     length = max(map(len, blocks))
     height = length * (0.2 if length <= FEW_ROWS else 0.135)
-    to_bar = 0.12 + canvas.width(questions.values())
+    to_bar = 0.12 + canvas.width(beside_rows.values())
     size = (
         sum(widths) + len(blocks) * (canvas.width(labels.values()) + 0.25) + to_bar + 0.45,
         height + 0.45 + (0.1 if upright else title_width),
@@ -76,7 +75,7 @@ def loadings(canvas: Canvas, result: xr.Dataset, wording: bool = True) -> None:
         ax.tick_params(axis="x", labelsize=SIZE)
         for y, (text, row) in enumerate(zip(ax.get_yticklabels(), block, strict=True)):
             text.set_fontweight("bold" if row.node.is_factor else "regular")
-            if question := questions.get(row.node.name):
+            if question := beside_rows.get(row.node.name):
                 beside: dict[str, Any] = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
                 ax.annotate(question, (1, y), (4, 0), size=SMALL, color=GREY, va="center_baseline", **beside)
     whose = f"\nfor {canvas.texts([reference_group(result)], SHORT_LABEL)[0]}" if group_names(result) else ""
@@ -89,7 +88,7 @@ def loadings(canvas: Canvas, result: xr.Dataset, wording: bool = True) -> None:
 
 def _sorted_rows(result: xr.Dataset, forest: Forest) -> list[_Row]:
     """Return the indicators by factor, the largest loading first; then those in none; then factors under factors."""
-    standardized = standardized_loadings(result)
+    standardized = result["standardized_loading"].values
     # An additive factor also loads on the indicators that it reaches through other factors.
     loaded = (result["indicator_edge"].values > 0) | (standardized != 0)
     of_indicators = np.where(loaded, standardized, np.nan)
@@ -123,12 +122,6 @@ def _factors_of(block: Sequence[_Row], forest: Forest) -> list[Node]:
     """Return the factors on which some of these rows load."""
     loaded = np.asarray(~np.isnan([row.loadings for row in block]).all(axis=0))
     return [node for node in forest.factors if loaded[node.position]]
-
-
-def _questions(canvas: Canvas, result: xr.Dataset) -> dict[str, str]:
-    names = result["indicator"].values
-    labels = np.where(result["label"].values == names, "", result["label"].values)
-    return dict(zip(names.tolist(), canvas.texts(labels, LONGEST_QUESTION), strict=True))
 
 
 def _cells(ax: Axes, block: Sequence[_Row], factors: Sequence[Node]) -> None:

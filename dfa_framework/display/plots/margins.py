@@ -16,8 +16,9 @@ from ...indicators.coded import Coding
 from ...results.misfit import misplaced
 from ...results.stored import codings_of
 from ..forest import Forest
-from .canvas import BLUE, GREY, INK, PALE, SHORT_LABEL, SIZE, SMALL, Canvas, round_ticks
-from .selection import chosen
+from .axes import round_ticks
+from .canvas import BLUE, GREY, INK, PALE, SHORT_LABEL, SIZE, SMALL, Canvas
+from .names import chosen
 
 #: Unless indicators are named, at most this many are drawn: those that fit worst.
 MOST_PANELS = 20

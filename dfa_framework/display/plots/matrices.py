@@ -14,9 +14,9 @@ from ...arrays import FloatArray, IntArray
 from ...errors import DFAError
 from ..forest import Forest
 from ..formatting import EXACT_ZERO
+from .axes import colour_bar, ink_on
 from .canvas import INK, PALE, SHORT_LABEL, SMALL, Canvas
-from .colour_scale import colour_bar, ink_on
-from .selection import chosen
+from .names import chosen
 
 KINDS = ("observed", "implied", "residual")
 #: The least size of a cell, in inches, that has room for a name beside it, and for its number.

@@ -1,29 +1,24 @@
 """The ordination: rows in the plane of two factors, with the indicators as arrows."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch
 
 from ...arrays import FloatArray
-from ...errors import DFAError, listing
-from ...results.by_group import group_column, has_normal_factors
-from ...results.stored import design_of, group_names
-from ..design import reference_group
+from ...errors import DFAError, listing, nearest
+from ...results.stored import design_of, group_column, group_names, is_linked
 from ..forest import Forest, Node
-from .canvas import BLUE, GREY, INK, PALE, SHORT_LABEL, SIZE, SMALL, Canvas, round_ticks
-from .colour_scale import colour_bar
-from .colouring import Colouring, colouring
-from .group_style import group_style, level_style
-from .high_end import high_end
-from .model_access import ModelAccess
-from .selection import chosen
-from .standardized import marked_names, signed, standardized_loadings
-from .tip_labels import label_centres
+from ..sentences import reference_group
+from .axes import colour_bar, group_style, level_style, round_ticks
+from .canvas import BLUE, GREY, INK, PALE, SHORT_LABEL, SIZE, SMALL, Canvas
+from .curves import ModelAccess
+from .names import chosen, high_end, marked_names, signed
 
 #: The side of the square panel, in inches.
 _SIDE = 4.6
@@ -44,6 +39,22 @@ _LEAST_REACH = 2.5
 _LEAST_REACH_WITHOUT_ROWS = 3.2
 #: Up to this many rows are drawn large and solid. From the second number on they are one bitmap in a vector file.
 _FEW_ROWS, _MANY_ROWS = 150, 5_000
+#: Numbers with no more distinct values than this are taken as groups.
+_FEW_VALUES = 6
+#: More groups than this cannot be told apart by their colours and shapes.
+_MOST_GROUPS = 12
+#: A name is tried at these distances from its tip, in these directions from the arrow's own, the straight one first.
+_DISTANCES = np.append(0.03, 0.03 + 0.09 * np.arange(1, 16))
+_TURNS = np.radians([0, 30, -30, 60, -60, 90, -90, 120, -120, 150, -150])
+
+
+class Colouring(NamedTuple):
+    """A number for each row, or its place among the ``levels``. It is NaN where a row has none."""
+
+    name: str
+    values: FloatArray
+    #: None for numbers.
+    levels: list[str] | None
 
 
 def ordination(
@@ -63,7 +74,7 @@ def ordination(
     if not (has_rows or by_group):
         why = "this result was saved without them" if rows else "`rows` is False"
         raise DFAError(f"`color` colours the rows, and {why}. Leave it out to draw the arrows.")
-    colours = colouring(result, color) if has_rows else None
+    colours = _colouring(result, color) if has_rows else None
     key_width = 0.7 if colours and colours.levels is None else 0
     (ax,) = canvas.panels(1, 1, (_SIDE + 0.75 + key_width, _SIDE + 1.4))
     if colours:
@@ -78,7 +89,7 @@ def ordination(
     ax.axhline(0, color=PALE, lw=0.5, zorder=0)
     ax.axvline(0, color=PALE, lw=0.5, zorder=0)
     notes.insert(0, _arrows(canvas, ax, result, places, indicators))
-    unit = "" if has_normal_factors(result) else ", standardized"
+    unit = "" if is_linked(result) else ", standardized"
     names = canvas.texts(node.name for node in pair)
     for axis, node, name in zip((ax.xaxis, ax.yaxis), pair, names, strict=True):
         axis.set_label_text(f"{name}{unit}\n{_meaning(canvas, result, node)}".strip())
@@ -118,7 +129,7 @@ def _scores(result: xr.Dataset, model: ModelAccess, places: list[int]) -> FloatA
     known = ~np.isnan(scores).any(axis=1)
     weights = result["weight"].values[known]
     mean = np.average(scores[known], axis=0, weights=weights)
-    if has_normal_factors(result):
+    if is_linked(result):
         # Covariates on a factor move its scores far from 0 if they are far from 0 themselves.
         return scores - mean if design_of(result).factor_covariates else scores
     sd = np.sqrt(np.average((scores[known] - mean) ** 2, axis=0, weights=weights))
@@ -175,7 +186,7 @@ def _distributions(
     canvas: Canvas, ax: Axes, result: xr.Dataset, places: list[int]
 ) -> tuple[list[Line2D], list[str]]:
     """Draw the factors' fitted distribution in each group, which rests on no single row."""
-    if not has_normal_factors(result):
+    if not is_linked(result):
         return [], ["No row is drawn."]
     pair, handles = np.ix_(places, places), []
     if not (groups := canvas.texts(group_names(result), SHORT_LABEL)):
@@ -208,11 +219,11 @@ def _arrows(
     canvas: Canvas, ax: Axes, result: xr.Dataset, places: list[int], indicators: str | Sequence[str] | None
 ) -> str:
     """Draw the arrows with their names, and return what the legend says of them."""
-    names, loadings = result["indicator"].values.tolist(), standardized_loadings(result)[:, places]
-    if not result["indicator_edge"].values[:, places].any(axis=0).all() and has_normal_factors(result):
+    names, loadings = result["indicator"].values.tolist(), result["standardized_loading"].values[:, places]
+    if not result["indicator_edge"].values[:, places].any(axis=0).all() and is_linked(result):
         # A factor over factors reaches the indicators through them.
         through = np.linalg.inv(np.eye(result.sizes["factor"]) - result["factor_loading"].values)
-        loadings = (standardized_loadings(result) @ through)[:, places]
+        loadings = (result["standardized_loading"].values @ through)[:, places]
     lengths, wanted = np.linalg.norm(loadings, axis=1), chosen(indicators, names, "indicators")
     shown = [j for j in np.argsort(-lengths, kind="stable").tolist() if lengths[j] > 0 and names[j] in wanted]
     if not shown:
@@ -229,7 +240,7 @@ def _arrows(
     tips, per_inch = loadings[shown] * unit, ax.get_xlim()[1] / (_SIDE / 2)
     ax.add_artist(Circle((0, 0), unit * per_inch, fill=False, ec=GREY, ls=":", lw=0.6, zorder=3))
     for text, tip, size, centre in zip(
-        texts, tips, sizes, label_centres(tips, sizes, _SIDE / 2), strict=True
+        texts, tips, sizes, _label_centres(tips, sizes, _SIDE / 2), strict=True
     ):
         head: dict[str, Any] = {
             "arrowstyle": "-|>",
@@ -250,3 +261,85 @@ def _arrows(
     return (
         f"Arrows are standardized loadings{whose}{which}.\nOne that reaches the dotted circle has length 1."
     )
+
+
+def _colouring(result: xr.Dataset, color: Any) -> Colouring:
+    """Return the colours of the result's rows. By default they are its groups, or else all alike."""
+    if color is None and not group_column(result):
+        return Colouring("", np.zeros(result.sizes["observation"]), [""])
+    if color is None or isinstance(color, str):
+        found = _of_design(result, color or group_column(result))
+    else:
+        found = _of_values(_by_row(result, color))
+    if color is not None and len(found.levels or ()) > _MOST_GROUPS:
+        raise DFAError(
+            f"`color` has {len(found.levels or ()):,} different values, and no more than {_MOST_GROUPS} can be told "
+            "apart. Merge some, or give numbers."
+        )
+    return found
+
+
+def _of_design(result: xr.Dataset, name: str) -> Colouring:
+    variables = design_of(result).variables
+    names = [variable.name for variable in variables]
+    if name not in names:
+        choices = f"Choose from {listing(names)}, or give" if names else "Give"
+        raise DFAError(
+            f'`color`: the model has no group, covariate or exposure named "{name}".{nearest(name, names)} '
+            f"{choices} a value for each row, such as the data frame's column."
+        )
+    place = names.index(name)
+    values, levels = result["design"].values[:, place], variables[place].levels
+    return Colouring(name, values, list(levels)) if levels else _of_values(pd.Series(values, name=name))
+
+
+def _by_row(result: xr.Dataset, color: Any) -> "pd.Series[Any]":
+    """Return a value for each of the result's rows. A series goes by its labels, where it has them all."""
+    labels = result["observation"].values
+    if np.ndim(color) != 1:
+        raise DFAError(
+            "`color` is the name of a group or a covariate, or a sequence with a value for each row."
+        )
+    if isinstance(color, pd.Series) and color.index.is_unique and pd.Index(labels).isin(color.index).all():
+        return color.loc[labels]
+    series = color.to_series() if isinstance(color, xr.DataArray) else pd.Series(color)
+    if len(series) != len(labels):
+        raise DFAError(
+            f"`color` has {len(series):,} values, and the result has {len(labels):,} rows. If rows were left out, "
+            "give a pandas Series, whose index is matched with the rows' labels."
+        )
+    return series
+
+
+def _of_values(series: "pd.Series[Any]") -> Colouring:
+    name = "" if series.name is None else str(series.name)
+    is_number = pd.api.types.is_numeric_dtype(series)
+    if is_number and series.nunique() > _FEW_VALUES:
+        numbers = series.to_numpy(float, na_value=np.nan)
+        return Colouring(name, np.where(np.isfinite(numbers), numbers, np.nan), None)
+    groups = pd.Categorical(series).remove_unused_categories()
+    levels = [f"{level:g}" if isinstance(level, float) else str(level) for level in groups.categories]
+    return Colouring(name, np.where(groups.codes < 0, np.nan, groups.codes), levels)
+
+
+def _label_centres(tips: FloatArray, sizes: FloatArray, reach: float) -> FloatArray:
+    """Return the centre of each name's box, in a square from ``-reach`` to ``reach`` inches.
+
+    ``tips`` (arrow, 2) are those of arrows from the origin, and ``sizes`` (arrow, 2) the boxes' widths and heights.
+    Each name in turn takes the nearest place that covers no other name, and no arrow if it can.
+    """
+    along_arrows = np.concatenate([share * tips for share in np.linspace(0, 1, 25)])
+    centres = np.empty((0, 2))
+    for tip, size in zip(tips, sizes, strict=True):
+        angles = np.arctan2(tip[1], tip[0]) + _TURNS
+        ways = np.column_stack([np.cos(angles), np.sin(angles)])
+        # How far the centre lies from the point where the box is touched.
+        to_centre = ways / np.abs(ways).max(axis=1, keepdims=True) * size / 2
+        tried = (tip + _DISTANCES[:, None, None] * ways + to_centre).reshape(-1, 2)
+        tried = tried.clip(size / 2 - reach, reach - size / 2)
+        gaps = np.abs(tried[:, None] - centres)
+        on_names = (gaps < (size + sizes[: len(centres)]) / 2).all(axis=2).sum(axis=1)
+        on_arrow = (np.abs(tried[:, None] - along_arrows) < size / 2).all(axis=2).any(axis=1)
+        # The first of the best is the nearest.
+        centres = np.vstack([centres, tried[np.argmin(2 * on_names + on_arrow)]])
+    return centres

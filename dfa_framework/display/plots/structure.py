@@ -1,6 +1,8 @@
-"""The path diagram of additive factors, with each indicator's shared variance.
+"""The path diagram. Its coordinates are inches, from the top left.
 
-Its coordinates are inches, from the top left.
+Each indicator is drawn once, and each arrow ends at a height of its own, where its number stands. Factors
+are to the left, with their correlations beyond them. The general factor of a bifactor model is to the right.
+Under additive factors, an indicator has a bar of its shared variance.
 """
 
 import math
@@ -10,44 +12,77 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.patches import Rectangle
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon, Rectangle
+from matplotlib.path import Path
 
+from ...arrays import FloatArray
 from ...results.stored import group_names
-from ..design import reference_group
-from ..edges import edge_loadings
 from ..forest import Forest, Node
-from ..marks import weak_names
-from .canvas import BACKING, COLOURS, FEW_ROWS, GREY, LONG_LABEL, SHORT_LABEL, SIZE, SMALL, Canvas
-from .paths import paths
-from .shapes import DASHED, LONGEST_QUESTION, Point, arrow, oval
-from .standardized import factor_titles, marked_names, signed
+from ..parts import weak_names
+from ..sentences import reference_group
+from .canvas import BACKING, COLOURS, FEW_ROWS, GREY, INK, LONG_LABEL, SHORT_LABEL, SIZE, SMALL, Canvas
+from .names import factor_titles, marked_names, questions, signed
 
-# From left to right, a row holds a factor's oval, a bend, an arrow, an indicator's box, a bar, and a question.
-# The lengths here and below were set by eye, so that text of SIZE points touches no line.
-_LEAST_OVAL, _BEND, _BAR = 0.42, 0.5, 0.9
-#: The straight end of an arrow, and the room after a bar, where a number stands.
-_FOR_NUMBER = 0.42
-#: Between a box and its bar, and between columns of trees.
-_BAR_GAP, _COLUMN_GAP = 0.12, 0.15
-#: The height of the headings, and the middle of their line.
-_HEADING, _HEADING_LINE = 0.3, 0.12
-#: The characters of a group's name that fit below a heading.
-_GROUP_LABEL = 20
-#: The gap below a tree, in rows.
-_TREE_GAP = 0.4
-#: Room for the heading of a diagram with no factor.
-_LEAST_WIDTH = 2.8
-#: A diagram with more rows than a page holds flows into columns, tree by tree; bare boxes do so sooner.
+# The lengths were set by eye, so that text of SIZE points touches no line.
+_LEAST_OVAL, _HALF_OVAL, _BEND = 0.42, 0.14, 0.7
+#: The straight end of an arrow, and how far from its tip the number stands.
+_FOR_NUMBER, _TO_NUMBER = 0.5, 0.3
+#: The height that each further arrow into a member takes.
+_LANE = 0.135
+#: A correlation's curve bulges by this much for each factor that it passes, which is room for a number.
+_ARC_STEP = 0.42
+#: The height of the heading, the gap below a tree, and the gap between columns of trees.
+_HEADING, _TREE_GAP, _COLUMN_GAP = 0.3, 0.1, 0.3
+#: The correlations of seven factors. More curves than these cannot be followed.
+_MOST_ARCS = 21
+#: Past the rows that a page holds, trees that nothing joins flow into columns; bare boxes do so sooner.
 _ROWS, _ROWS_OF_BOXES, _MOST_COLUMNS = 48, 8, 4
+#: The length of a bar of all the variance, and the room after it, where its number stands.
+_BAR, _AFTER_BAR = 0.9, 0.44
+#: What stands beside an indicator with no arrow.
+_ALONE = "in no factor"
+#: The line of a weak factor.
+_DASHED = (0, (3, 2))
+#: An arrowhead's length and half its width, and how far short of its tip the line stops.
+_HEAD, _HALF_HEAD, _SHORT_OF_TIP = 0.075, 0.028, 0.05
+#: A minus sign that stands on a line is easily missed, so a negative number is also dark red.
+_NEGATIVE = "#b2182b"
+
+Point = tuple[float, float]
 
 
 def structure(canvas: Canvas, result: xr.Dataset, wording: bool = True) -> None:
     """Draw each factor with arrows to its members, and their standardized loadings."""
-    forest = Forest(result)
-    if forest.standardized and forest.factors:
-        paths(canvas, result, forest, wording)
-    else:
-        _Diagram(canvas, result, forest, wording).draw()
+    _Diagram(canvas, result, wording).draw()
+
+
+def omits_correlations(forest: Forest) -> bool:
+    """Say whether the correlations are too many to draw."""
+    return len(_root_correlations(forest)) > _MOST_ARCS
+
+
+def _root_correlations(forest: Forest) -> dict[tuple[str, str], float]:
+    """Return the correlations that do not follow from arrows."""
+    return {
+        (a, b): row.estimate
+        for (a, b), row in forest.correlations.items()
+        if not (forest.parents[a] or forest.parents[b])
+    }
+
+
+def _heading(canvas: Canvas, result: xr.Dataset, forest: Forest) -> str:
+    if not forest.factors:
+        return "No factor: every indicator stands alone."
+    heading = "Standardized loadings" + (" (small ones left out)" if forest.rotated else "")
+    if not forest.linked:
+        heading += ", and bars of shared variance"
+    elif omits_correlations(forest):
+        heading += ". The factors' correlations are too many to draw."
+    elif _root_correlations(forest):
+        heading += " and correlations"
+    return f"For {canvas.texts([reference_group(result)])[0]}. {heading}" if group_names(result) else heading
 
 
 def _in_columns(trees: Sequence[Node]) -> list[list[Node]]:
@@ -58,102 +93,200 @@ def _in_columns(trees: Sequence[Node]) -> list[list[Node]]:
     return [[tree for tree, at in zip(trees, places, strict=True) if at == i] for i in np.unique(places)]
 
 
-def _rows(tree: Node) -> float:
-    return len(tree.indicators) + _TREE_GAP if tree.is_factor else 1
-
-
 class _Diagram:
-    def __init__(self, canvas: Canvas, result: xr.Dataset, forest: Forest, wording: bool) -> None:
-        self.canvas, self.columns = canvas, _in_columns(forest.in_data_order())
+    def __init__(self, canvas: Canvas, result: xr.Dataset, wording: bool) -> None:
+        forest = Forest(result)
+        forest = forest.salient() if forest.rotated else forest
+        self.canvas, self.forest, self.heading = canvas, forest, _heading(canvas, result, forest)
+        self.arcs = {} if omits_correlations(forest) else _root_correlations(forest)
+        #: Each indicator's variance by factor, if it gets a bar.
+        self.shares = result["variance_share"].values if forest.factors and not forest.linked else None
+        trees = forest.in_data_order()
+        self.columns = [trees] if self.arcs or forest.overlapping else _in_columns(trees)
+        placed = {node.name for tree in trees for node in tree.walk()}
+        #: The factors that have no member to themselves.
+        self.general = [node for node in forest.factors if node.name not in placed]
+        joined = {name for pair in self.arcs for name in pair}
+        self.at_right = {
+            node.name
+            for node in self.general
+            if node.height == 1 and not node.depth and node.name not in joined
+        }
+        self.heights = {node.name: node.height for node in (*forest.factors, *forest.indicators)}
         indicators, factors = result["indicator"].values.tolist(), result["factor"].values.tolist()
-        one_column = len(self.columns) == 1
-        self.row, self.size = (0.25, SIZE) if len(indicators) <= FEW_ROWS else (0.165, SMALL)
+        self.row, self.size = (0.25, SIZE) if len(indicators) <= FEW_ROWS else (0.17, SMALL)
         self.weak = weak_names(result)
-        longest = LONG_LABEL if one_column else SHORT_LABEL
+        longest = LONG_LABEL if len(self.columns) == 1 else SHORT_LABEL
         self.names = dict(zip(indicators, marked_names(canvas, result, indicators, longest), strict=True))
         self.names |= factor_titles(canvas, result)
-        self.questions: dict[str, str] = {}
-        if wording and one_column:
-            labels = np.where(result["label"].values == indicators, "", result["label"].values)
-            self.questions = dict(zip(indicators, canvas.texts(labels, LONGEST_QUESTION), strict=True))
+        self.notes = {node.name: _ALONE for node in forest.alone if forest.factors and forest.linked}
+        if wording and len(self.columns) == 1:
+            self.notes |= questions(canvas, result)
         self.colours = dict(zip(factors, cycle(COLOURS)))
-        self.shares = result["variance_share"].values
-        self.loadings = edge_loadings(result, forest)
-        self.heading = "Standardized loading"
-        if group_names(result):
-            self.heading += f"\nfor {canvas.texts([reference_group(result)], _GROUP_LABEL)[0]}"
-        # The widths of a box, of an oval, of a factor with its arrows, and of a bar with its number.
         self.box = canvas.width((self.names[name] for name in indicators), self.size) + 0.2
         self.oval = max(_LEAST_OVAL, canvas.width((self.names[name] for name in factors), self.size) + 0.24)
         self.level = self.oval + _BEND + _FOR_NUMBER
-        self.bar = _BAR_GAP + (_BAR + _FOR_NUMBER) if factors else _BAR_GAP
-        #: The bottom of the last row that was drawn.
-        self.y = 0.0
+        #: The middle of each node's left side.
+        self.at: dict[str, Point] = {}
 
     def draw(self) -> None:
-        # Each column reaches to the left of its boxes with its factors, and to the right with its bars.
-        lefts = [max(tree.height for tree in trees) * self.level for trees in self.columns]
-        right = self.box + self.bar
-        if question := self.canvas.width(self.questions.values()):
-            right += question + 0.1
-        width = max(_LEAST_WIDTH, sum(lefts) + len(lefts) * (right + _COLUMN_GAP) - _COLUMN_GAP)
-        height = _HEADING + self.row * max(sum(map(_rows, trees)) for trees in self.columns)
-        (self.ax,) = self.canvas.panels(1, 1, (width + 0.2, height + 0.15))
-        self.ax.set(xlim=(-0.03, width + 0.03), ylim=(height + 0.03, 0), aspect="equal")
+        """Place every node, and then draw it all."""
+        left = max(self.heights.values()) * self.level
+        #: How far to the right of its box's left side an indicator's note starts.
+        to_note = self.box + (self.level if self.at_right else 0) + 0.1
+        to_note += 0 if self.shares is None else _BAR + _AFTER_BAR
+        step = left + to_note + self.canvas.width(self.notes.values()) + _COLUMN_GAP
+        height = max(self._place_column(trees, left + i * step) for i, trees in enumerate(self.columns))
+        for node in sorted(self.general, key=lambda node: node.height):
+            self._place_general(node, left)
+        apexes = self._apexes()
+        first = min([0, *(apex - _ARC_STEP / 2 for apex in apexes.values())])
+        last = max(len(self.columns) * step - _COLUMN_GAP, first + self.canvas.width([self.heading]))
+        height = max(height, *(y + _HALF_OVAL for _, y in self.at.values()))
+        (self.ax,) = self.canvas.panels(1, 1, (last - first + 0.2, height + 0.15))
+        self.ax.set(xlim=(first - 0.03, last + 0.03), ylim=(height + 0.03, 0), aspect="equal")
         self.ax.set_axis_off()
-        x = 0.0
-        for trees, left in zip(self.columns, lefts, strict=True):
-            self._column(trees, x + left)
-            x += left + right + _COLUMN_GAP
-        if not self.colours:
-            self._text(0, _HEADING_LINE, "No factor: every indicator stands alone.")
+        self._text(first, _HEADING / 3, self.heading, color=GREY, size=SMALL)
+        for (a, b), apex in apexes.items():
+            self._number(*_arc(self.ax, self.at[a], self.at[b], apex, GREY), self.arcs[a, b])
+        for node in (*self.forest.factors, *self.forest.indicators):
+            self._arrows_into(node)
+        for node in self.forest.factors:
+            self._factor(node.name)
+        for node in self.forest.indicators:
+            self._indicator(node.name, to_note)
+            if self.shares is not None:
+                self._bar(node.name, self.shares[node.position])
 
-    def _column(self, trees: Sequence[Node], boxes: float) -> None:
-        """Draw trees one below another, with their indicators' left sides at ``boxes``."""
-        self.y = _HEADING
-        if any(tree.is_factor for tree in trees):
-            self._text(boxes + self.box + _BAR_GAP, _HEADING_LINE, "Shared variance", color=GREY, size=SMALL)
-            self._text(boxes - 0.06, _HEADING_LINE, self.heading, color=GREY, size=SMALL, ha="right")
+    def _sides(self, name: str) -> tuple[list[str], list[str]]:
+        """Return a member's parents to the left, and those to the right."""
+        parents = self.forest.parents[name]
+        return [p for p in parents if p not in self.at_right], [p for p in parents if p in self.at_right]
+
+    def _further_lanes(self, name: str) -> float:
+        return _LANE * (max(1, *map(len, self._sides(name))) - 1)
+
+    def _place_column(self, trees: Sequence[Node], boxes: float) -> float:
+        """Place trees one below another, with their boxes' left sides at ``boxes``. Return the bottom."""
+        y = _HEADING
         for tree in trees:
-            self._node(tree, boxes, ())
-            if tree.is_factor:
-                self.y += self.row * _TREE_GAP
+            for name in tree.indicators:
+                height = self.row + self._further_lanes(name)
+                self.at[name], y = (boxes, y + height / 2), y + height
+            for node in reversed([node for node in tree.walk() if node.is_factor]):
+                self._place(node, boxes - self.heights[node.name] * self.level)
+            y += _TREE_GAP if tree.is_factor else 0
+        return y
+
+    def _place_general(self, node: Node, boxes: float) -> None:
+        right = boxes + self.box + _FOR_NUMBER + _BEND
+        self._place(node, right if node.name in self.at_right else boxes - node.height * self.level)
+
+    def _place(self, node: Node, x: float) -> None:
+        """Place a factor midway along its members, or as near below as other factors leave room."""
+        heights = [self.at[member.name][1] for member in node.members]
+        y, room = (min(heights) + max(heights)) / 2, 2.4 * _HALF_OVAL
+        for other in sorted(other_y for other_x, other_y in self.at.values() if other_x == x):
+            if abs(y - other) < room:
+                y = other + room
+        self.at[node.name] = x, y
+
+    def _apexes(self) -> dict[tuple[str, str], float]:
+        """Return how far left each correlation's curve reaches: further, the more factors it passes."""
+        ends = sorted({name for pair in self.arcs for name in pair}, key=lambda name: self.at[name][1])
+        left = min((self.at[name][0] for name in ends), default=0)
+        return {(a, b): left - _ARC_STEP * abs(ends.index(a) - ends.index(b)) for a, b in self.arcs}
+
+    def _arrows_into(self, node: Node) -> None:
+        x, y = self.at[node.name]
+        for parents, tip, way in zip(self._sides(node.name), (x, x + self.box), (1, -1), strict=True):
+            for lane, parent in enumerate(sorted(parents, key=lambda parent: self.at[parent][1])):
+                start = self.at[parent][0] + (self.oval if way > 0 else 0), self.at[parent][1]
+                end = tip, y + _LANE * (lane - (len(parents) - 1) / 2)
+                loading = self.forest.loadings[parent, node.name].standardized
+                _arrow(self.ax, start, end, _BEND, self.colours[parent], self._line(parent), loading)
+                self._number(tip - way * _TO_NUMBER, end[1], loading)
+
+    def _line(self, factor: str) -> Any:
+        return _DASHED if factor in self.weak else "-"
+
+    def _factor(self, name: str) -> None:
+        x, y = self.at[name]
+        _oval(self.ax, (x, y), self.oval, _HALF_OVAL, self.colours[name], self._line(name))
+        self._text(x + self.oval / 2, y, self.names[name], ha="center")
+
+    def _indicator(self, name: str, to_note: float) -> None:
+        (x, y), half = self.at[name], self.row * 0.4 + self._further_lanes(name) / 2
+        self.ax.add_artist(Rectangle((x, y - half), self.box, 2 * half, fc="white", ec=GREY, lw=0.6))
+        self._text(x + self.box / 2, y, self.names[name], ha="center")
+        if note := self.notes.get(name):
+            self._text(x + to_note, y, note, size=SMALL, color=GREY)
+
+    def _bar(self, name: str, shares: FloatArray) -> None:
+        """Split an indicator's variance among its factors, from the root down."""
+        (x, y), half, total = self.at[name], self.row * 0.24, 0.0
+        x += self.box + 0.1
+        if not self.forest.parents[name]:
+            self._text(x, y, _ALONE, size=SMALL, color=GREY)
+            return
+        self.ax.add_artist(Rectangle((x, y - half), _BAR, 2 * half, fc="#ececec", lw=0))
+        for factor in self.forest.factors:
+            if (factor.name, name) in self.forest.loadings:
+                share, colour = shares[factor.position], self.colours[factor.name]
+                corner = x + total * _BAR, y - half
+                self.ax.add_artist(Rectangle(corner, share * _BAR, 2 * half, fc=colour, ec="white", lw=0.4))
+                total += share
+        self._text(x + _BAR + 0.36, y, f"{min(total, 1):.0%}", ha="right", size=SMALL)
+
+    def _number(self, x: float, y: float, value: float) -> None:
+        self._text(x, y, signed(value), ha="center", size=SMALL, color=_number_colour(value), bbox=BACKING)
 
     def _text(self, x: float, y: float, text: str, **style: Any) -> None:
         style.setdefault("size", self.size)
-        self.ax.text(x, y, text, va="center" if "\n" in text else "center_baseline", in_layout=False, **style)
+        self.ax.text(x, y, text, va="center_baseline", in_layout=False, **style)
 
-    def _node(self, node: Node, boxes: float, above: tuple[Node, ...]) -> Point:
-        """Draw a node and all below it, and return the middle of its left side."""
-        if not node.is_factor:
-            self.y += self.row
-            self._indicator(node, boxes, self.y - self.row / 2, above)
-            return boxes, self.y - self.row / 2
-        ends = [self._node(member, boxes, (*above, node)) for member in node.members]
-        x, y = boxes - node.height * self.level, (ends[0][1] + ends[-1][1]) / 2
-        colour, line = self.colours[node.name], DASHED if node.name in self.weak else "-"
-        for member, end in zip(node.members, ends, strict=True):
-            loading = self.loadings[node.name, member.name].value
-            arrow(self.ax, (x + self.oval, y), end, _BEND, colour, line, loading)
-            self._text(end[0] - 0.27, end[1], signed(loading), ha="center", size=SMALL, bbox=BACKING)
-        oval(self.ax, (x, y), self.oval, self.row * 0.62, colour, line)
-        self._text(x + self.oval / 2, y, self.names[node.name], ha="center")
-        return x, y
 
-    def _indicator(self, node: Node, x: float, y: float, above: tuple[Node, ...]) -> None:
-        half = self.row * 0.4
-        self.ax.add_artist(Rectangle((x, y - half), self.box, 2 * half, fc="white", ec=GREY, lw=0.6))
-        self._text(x + self.box / 2, y, self.names[node.name], ha="center")
-        if question := self.questions.get(node.name):
-            self._text(x + self.box + self.bar + 0.08, y, question, size=SMALL, color=GREY)
-        start, total, half = x + self.box + _BAR_GAP, 0.0, half * 0.6
-        if not above:
-            self._text(start, y, "in no factor" if self.colours else "", size=SMALL, color=GREY)
-            return
-        self.ax.add_artist(Rectangle((start, y - half), _BAR, 2 * half, fc="#ececec", lw=0))
-        for factor in above:
-            share, corner = self.shares[node.position, factor.position], (start + total * _BAR, y - half)
-            colour = self.colours[factor.name]
-            self.ax.add_artist(Rectangle(corner, share * _BAR, 2 * half, fc=colour, ec="white", lw=0.4))
-            total += share
-        self._text(start + _BAR + 0.36, y, f"{min(total, 1):.0%}", ha="right", size=SMALL)
+def _number_colour(value: float) -> str:
+    """Return the colour of a loading or a correlation, as it is written with two decimals."""
+    return _NEGATIVE if round(value, 2) < 0 else INK
+
+
+def _oval(ax: Axes, left: Point, width: float, half_height: float, colour: str, line: Any) -> None:
+    """Draw a factor, from the middle of its left side."""
+    (x, y), tint = left, tuple(0.85 + 0.15 * part for part in to_rgb(colour))
+    shape = f"round,pad=0,rounding_size={half_height}"
+    style = {"fc": tint, "ec": colour, "lw": 1.1, "ls": line}
+    ax.add_artist(FancyBboxPatch((x, y - half_height), width, 2 * half_height, shape, **style))
+
+
+def _arrow(ax: Axes, start: Point, end: Point, bend: float, colour: str, line: Any, loading: float) -> None:
+    """Draw an arrow, to the left or the right, that reaches its end's height within the width ``bend``.
+
+    It is the thicker, the larger its standardized loading.
+    """
+    width = 0.35 + 1.2 * min(abs(loading), 1)
+    (x, y), (to_x, to_y) = start, end
+    way = math.copysign(1, to_x - x)
+    middle = x + way * bend / 2
+    points = [start, (middle, y), (middle, to_y), (x + way * bend, to_y), (to_x - way * _SHORT_OF_TIP, to_y)]
+    path = Path(points, [Path.MOVETO, *[Path.CURVE4] * 3, Path.LINETO])
+    ax.add_artist(PathPatch(path, fill=False, color=colour, lw=width, ls=line))
+    _head(ax, end, way, colour)
+
+
+def _arc(ax: Axes, start: Point, end: Point, apex: float, colour: str) -> Point:
+    """Draw a curve with two heads that bulges to the left as far as ``apex``, and return its middle."""
+    middle = apex, (start[1] + end[1]) / 2
+    first, last = ((x - _SHORT_OF_TIP, y) for x, y in (start, end))
+    points = [first, (apex, first[1]), middle, (apex, last[1]), last]
+    ax.add_artist(
+        PathPatch(Path(points, [Path.MOVETO, *[Path.CURVE3] * 4]), fill=False, color=colour, lw=0.6)
+    )
+    for tip in (start, end):
+        _head(ax, tip, 1, colour)
+    return middle
+
+
+def _head(ax: Axes, tip: Point, way: float, colour: str) -> None:
+    base, y = tip[0] - way * _HEAD, tip[1]
+    ax.add_artist(Polygon([tip, (base, y - _HALF_HEAD), (base, y + _HALF_HEAD)], color=colour, lw=0))

@@ -10,10 +10,10 @@ from ...errors import listing
 from ...results.misfit import ResidualCorrelations, missed_margins
 from ...results.notices import notices_of
 from ...results.wording import stored_wording
-from ..factor_count import no_factor
 from ..forest import Forest
 from ..formatting import NAMES_IN_A_SENTENCE, counted, criterion_label, named
 from ..parts import failed_checks
+from ..sentences import no_factor
 from ..summary.blocks import Tone
 
 #: The fit is poor if it clearly misses more than this share of the correlations.

@@ -1,6 +1,5 @@
 """The report's words on the exposure, the covariates and the groups: its findings, and its methods."""
 
-import math
 from collections.abc import Iterator
 from statistics import NormalDist
 
@@ -8,19 +7,18 @@ import numpy as np
 import xarray as xr
 
 from ...errors import listing
-from ...results.by_group import factor_moment, group_column, has_normal_factors
+from ...results.by_group import factor_moment
 from ...results.effects import ESTIMATED, RUNAWAY, Effect, effects_of, terms_of
-from ...results.stored import design_of, group_names, spec_of
-from .. import design
-from ..edges import edge_correlations
+from ...results.stored import design_of, group_column, group_names, is_linked, spec_of
+from .. import sentences
 from ..effects import decimals, effect_sets, is_clear, term_title, units_of, written
 from ..forest import Forest
-from ..formatting import NAMES_IN_A_SENTENCE, counted, joined_by_and, number
-from ..marks import mark_reversed
+from ..formatting import NAMES_IN_A_SENTENCE, counted, joined_by_and
+from ..parts import mark_reversed
 
 #: The chance that any effect is named although no covariate has one.
 _LEVEL = 0.05
-#: The findings name up to this many effects, and this many differences between groups.
+#: The findings name up to this many effects.
 _MOST_NAMED = 5
 
 
@@ -45,7 +43,7 @@ def effect_findings(result: xr.Dataset) -> list[str]:
         )
     if every:
         findings.append(
-            f"{design.references(result)} Each effect holds the other terms equal, and need not be a cause.".strip()
+            f"{sentences.references(result)} Each effect holds the other terms equal, and need not be a cause.".strip()
         )
     return findings
 
@@ -60,7 +58,7 @@ def _effect_sentence(result: xr.Dataset, effect: Effect) -> str:
     (name,) = mark_reversed(result, [effect.name])
     if effect.component == "factor":
         name = f"the factor {name}"
-    elif not has_normal_factors(result):
+    elif result.sizes["factor"] and not is_linked(result):
         name = f"the own part of {name}"
     where = f", where {group_column(result)} = {effect.group}" if effect.group else ""
     per = "" if units != 1 or terms_of(result)[effect.term].is_contrast else " per unit"
@@ -73,7 +71,10 @@ def group_answer(result: xr.Dataset, forest: Forest) -> str:
     """Say in a sentence whether the groups' factors differ. It is empty without groups."""
     if not (names := group_names(result)):
         return ""
-    reference, others = design.reference_group(result), names[1] if len(names) == 2 else "some of the others"
+    reference, others = (
+        sentences.reference_group(result),
+        names[1] if len(names) == 2 else "some of the others",
+    )
     if not forest.factors:
         return "There is no factor to compare."
     means = factor_moment(result, "mean")
@@ -90,25 +91,13 @@ def group_answer(result: xr.Dataset, forest: Forest) -> str:
 
 
 def group_findings(result: xr.Dataset, forest: Forest) -> list[str]:
-    """Give the groups' sizes, the factors' means, and what the comparison assumes."""
+    """Give the groups' sizes, and what the comparison assumes."""
     if not (names := group_names(result)):
         return []
-    findings = [f"The rows fall into {counted(len(names), 'group')}: {_sizes(result)}."]
-    means = factor_moment(result, "mean")
-    unit = " standard deviations from the reference" if has_normal_factors(result) else ""
-    for node in forest.factors[:_MOST_NAMED]:
-        figures = [
-            f"{number(value, 2)}{unit} for {group_column(result)} = {name}"
-            + ("" if math.isnan(lower) else f" (95% interval {number(lower, 2)} to {number(upper, 2)})")
-            for name, value, lower, upper, fixed in zip(
-                names, *(own[:, node.position] for own in means), strict=True
-            )
-            if not fixed
-        ]
-        if 0 < len(figures) <= _MOST_NAMED:
-            findings.append(f"The mean of {node.name} is {'; '.join(figures)}.")
-    findings.append(f"{_invariance(result, forest)} `dfa invariance` tests what they can share.")
-    return findings
+    return [
+        f"The rows fall into {counted(len(names), 'group')}: {_sizes(result)}.",
+        f"{_invariance(result, forest)} `dfa invariance` tests what they can share.",
+    ]
 
 
 def _sizes(result: xr.Dataset) -> str:
@@ -118,7 +107,7 @@ def _sizes(result: xr.Dataset) -> str:
 
 def _invariance(result: xr.Dataset, forest: Forest) -> str:
     """Say what the groups shared, and what they did not."""
-    spec, normal = spec_of(result), has_normal_factors(result)
+    spec, normal = spec_of(result), is_linked(result)
     level = spec.get("invariance", "scalar")
     if level == "configural":
         return (
@@ -132,7 +121,7 @@ def _invariance(result: xr.Dataset, forest: Forest) -> str:
     if forest.factors and normal:
         moments = ["mean", "variance"] if level == "scalar" else ["variance"]
         free.append(f"each factor's {' and '.join(moments)}")
-        if edge_correlations(result, forest):
+        if forest.correlations:
             free.append("the factors' correlations")
     elif forest.factors:
         free.append("each factor's distribution")
@@ -144,10 +133,10 @@ def _invariance(result: xr.Dataset, forest: Forest) -> str:
 
 def methods(result: xr.Dataset, forest: Forest) -> Iterator[str]:
     """Describe how the design entered the model."""
-    known, spec, normal = design_of(result), spec_of(result), forest.standardized
+    known, spec, normal = design_of(result), spec_of(result), forest.linked
     if not known:
         return
-    if exposure := design.exposure_name(result):
+    if exposure := sentences.exposure_name(result):
         whose = "every indicator" if normal or not forest.factors else "every unique part and factor"
         yield f"The log of the exposure ({exposure}) was an offset on the link of {whose}."
     if listed := spec.get("covariates"):
@@ -156,7 +145,7 @@ def methods(result: xr.Dataset, forest: Forest) -> Iterator[str]:
     if (listed := spec.get("factor_covariates")) and forest.factors:
         what = "mean" if normal else "own part, through its link,"
         yield f"Each factor's {what} was regressed on {joined_by_and(listed)}."
-    if references := design.references(result, past=True):
+    if references := sentences.references(result, past=True):
         yield references
     if known.groups:
         yield f"The groups, by {group_column(result)}, were {_sizes(result)}, with the first as reference."
@@ -167,6 +156,6 @@ def methods(result: xr.Dataset, forest: Forest) -> Iterator[str]:
             where.append("in the reference group")
         if where:
             yield f"The factors' variance of 1 was that {' and '.join(where)}."
-    yield f"We took {design.design_words(result)} as given, and left out any row with a missing value there."
+    yield f"We took {sentences.design_words(result)} as given, and left out any row with a missing value there."
     if measures := dict.fromkeys(own.title.lower() for own in effect_sets(result)):
         yield f"Effects are given as {' and '.join(measures)}, with 95% Wald intervals taken on the link's scale."

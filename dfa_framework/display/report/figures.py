@@ -9,25 +9,23 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
-import numpy as np
 import xarray as xr
 
 from ...errors import DFAError
-from ...indicators.design import is_coefficient
-from ...results.by_group import has_normal_factors
 from ...results.effects import effects_of
+from ...results.parameters import REGRESSION, Parameters
 from ...results.restore import restore_population
-from ...results.stored import group_names
+from ...results.stored import group_names, is_linked
 from ...results.wording import stored_wording
 from ..forest import Forest
 from ..plots import criteria, effects, estimates, groups, margins, matrices, structure
 from ..plots.canvas import Canvas
 from ..plots.categories import categories, with_categories
+from ..plots.curves import ModelAccess
 from ..plots.factor_count import n_factors
-from ..plots.group_differences import group_differences
+from ..plots.groups import group_differences
 from ..plots.information import information, with_information
 from ..plots.loadings import loadings
-from ..plots.model_access import ModelAccess
 from ..plots.ordination import ordination
 
 #: Verdana is as wide as the font that the text was measured in, for readers who lack that one.
@@ -54,8 +52,8 @@ def figures(result: xr.Dataset) -> dict[str, list[Image]]:
     """Return the pictures of each plot that applies to this result. One that could not be drawn has none."""
     model = ModelAccess(cache(lambda: restore_population(result)), _no_scores)
     has_factors = result.sizes["factor"] > 0
-    coefficients = np.array(list(map(is_coefficient, result["parameter"].values.tolist())), dtype=bool)
-    n_estimates = int(result["unique_estimate"][:, ~(result["derived"].values | coefficients)].count())
+    rows = Parameters(result).estimates()
+    n_estimates = sum(row.component == "unique" and not row.derived and row.op != REGRESSION for row in rows)
     plots: dict[str, tuple[bool, Callable[..., None]]] = {
         "loadings": (has_factors, loadings),
         "n_factors": (result.sizes["indicator"] >= _LEAST_FOR_SCREE, n_factors),
@@ -86,7 +84,7 @@ def _no_scores() -> xr.Dataset:
 def _has_ordination(result: xr.Dataset) -> bool:
     """Without rows, it is worth drawing only for arrows that leave the axes, or for the groups' ellipses."""
     forest = Forest(result)
-    if not has_normal_factors(result) or len(forest.first_order) < 2:
+    if not is_linked(result) or len(forest.first_order) < 2:
         return False
     return forest.overlapping or bool(group_names(result))
 

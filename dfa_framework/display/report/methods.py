@@ -9,12 +9,10 @@ from ...errors import listing
 from ...indicators.notices.bands import described
 from ...results.stored import codings_of, spec_of
 from ...results.wording import CUMULATIVE_LOGIT, ModelWording, options_of, stored_wording
-from ..design import design_words, reliability_caveat
-from ..edges import edge_correlations
-from ..fit_statistics import index_lines, numerical_error_in_words
 from ..forest import Forest
 from ..formatting import NAMES_IN_A_SENTENCE, counted, criterion_label
 from ..parts import checks_of, failed_checks
+from ..sentences import design_words, index_lines, numerical_error, reliability_caveat
 from . import design
 
 #: A reader needs every reversed item to repeat the analysis, so this list is cut later than others.
@@ -109,7 +107,7 @@ def _model(result: xr.Dataset, forest: Forest, wording: ModelWording) -> Iterato
         if shared not in ("", unique):
             yield f"The factors were {shared}."
         # The rule of linked factors says which correlate. A rotation decides that, and one factor needs none.
-        if not forest.standardized or (len(forest.roots) > 1 and not forest.rotated):
+        if not forest.linked or (len(forest.roots) > 1 and not forest.rotated):
             yield wording.rule
     for key, whose in (("family", "family"), ("factor_family", "factor family")):
         if key in spec and (options := options_of(spec[key])):
@@ -140,7 +138,7 @@ def _search(result: xr.Dataset, forest: Forest, wording: ModelWording) -> Iterat
     """Describe a search that goes by a rule of its own, and how it came by the number of factors."""
     yield f"The structure was found by {wording.search}."
     if forest.rotated:
-        kind = "oblique" if edge_correlations(result, forest) else "orthogonal"
+        kind = "oblique" if forest.correlations else "orthogonal"
         yield f"The factors were {kind}."
     if _number_was_given(result):
         yield f"The number of factors was set to {spec_of(result)['n_factors']}."
@@ -173,7 +171,7 @@ def _choice(result: xr.Dataset, forest: Forest, wording: ModelWording) -> Iterat
 def _estimation(result: xr.Dataset, forest: Forest, wording: ModelWording) -> Iterator[str]:
     likelihood, score = float(result["log_likelihood"]), float(result["criterion"])
     statistics = f"log-likelihood {likelihood:,.2f}"
-    if size := numerical_error_in_words(result):
+    if size := numerical_error(result, exact="of ", under="below "):
         statistics += f" with a numerical standard error {size}"
     statistics += f", {criterion_label(result)} {score:,.2f}"
     free = int(result["n_parameters"])
@@ -187,7 +185,7 @@ def _estimation(result: xr.Dataset, forest: Forest, wording: ModelWording) -> It
         yield wording.integration
     condition = ", conditional on the structure found" if forest.found else ""
     yield f"Standard errors are from {_information(result, wording)}{condition}."
-    if forest.factors and forest.standardized:
+    if forest.factors and forest.linked:
         yield f"{wording.standardized} Its standard error is by the delta method."
     elif forest.factors and wording.standardized:
         yield wording.standardized

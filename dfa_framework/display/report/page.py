@@ -8,23 +8,23 @@ import xarray as xr
 from markupsafe import Markup
 
 from ...output import StrPath, check_target, expanded, replacing
-from ...results.by_group import group_column
-from ...results.direction import poles_of
 from ...results.next_steps import ADVICE, next_steps
 from ...results.notices import notices_of
-from ...results.stored import codings_of, source_of
+from ...results.stored import codings_of, group_column, source_of
+from ...results.structure import poles_of
 from ...results.wording import stored_wording
 from ...spec.files import yaml_text
-from ..design import dependence, design_words, exposure_name, origin, reference_group
 from ..escaping import printable
 from ..forest import Forest
 from ..formatting import counted, criterion_label
 from ..parts import checks_of, naming_missing_parts, whole
-from ..plots.paths import omits_correlations
+from ..plots.structure import omits_correlations
+from ..sentences import dependence, design_words, exposure_name, origin, reference_group
+from ..summary import groups
 from . import conclusions, design, methods, tables
 from .figures import figures
-from .markup import prose
 from .redaction import file_name, redacted, shareable_spec
+from .tables import prose
 
 #: The codes of the notes on the fit. All others, but for advice, are on the reading.
 _ON_FITTING = ("assumed", "at_cap", "loadings_tied", "model_skipped", "chosen", "keying")
@@ -53,7 +53,7 @@ def _content(given: xr.Dataset) -> dict[str, Any]:
         "n_continuous": sum(coding.continuous for coding in codings_of(result)),
         "forest": forest,
         "has_wording": any(c.label not in ("", c.name) for c in codings_of(result)),
-        "diagram_omits_correlations": forest.standardized and omits_correlations(result, forest),
+        "diagram_omits_correlations": forest.linked and omits_correlations(forest),
         "grouping": conclusions.grouping(result, forest),
         "given": design_words(result),
         "exposure": exposure_name(result),
@@ -63,6 +63,7 @@ def _content(given: xr.Dataset) -> dict[str, Any]:
         "group_column": group_column(result),
         "group_answer": design.group_answer(result, forest),
         "group_findings": design.group_findings(result, forest),
+        "group_moments": tables.markup(groups.moments(result, forest)),
         "model_and_fit": tables.model_and_fit(result, forest),
         "all_rise": not any(poles.low for poles in poles_of(result).values()),
         "reference_group": reference_group(result) if group_column(result) else "",

@@ -1,28 +1,32 @@
-"""The tables of a report: those of the summary, and a few more."""
+"""The tables of a report, which are the summary's and a few more, and its messages, as HTML."""
 
+import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 import xarray as xr
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from ...indicators.coded import Coding
 from ...indicators.notices.bands import described
 from ...results.misfit import misplaced
 from ...results.stored import codings_of
+from ..escaping import printable
 from ..forest import Forest
 from ..formatting import number_format, rounded
-from ..summary import diagnostics, effects, estimates, groups, measurement, slopes, structure
-from ..summary.blocks import Block, Numbers, Paragraph, Table, Words
-from ..summary.factor_figures import factor_figures
-from ..summary.overview import overview
-from ..summary.pattern import pattern, shows_errors
-from .markup import markup, sections, sentences
+from ..summary import diagnostics, effects, estimates, groups, standardized, structure
+from ..summary.blocks import Block, Heading, Numbers, Paragraph, Table, Words, in_sections
+from ..summary.fit import overview
+from ..summary.html import html
+
+_CODE = re.compile("`([^`<>\n]+)`")
+#: A table's cells hold names, whose backticks are their own, so only paragraphs are searched for code.
+_PARAGRAPH = re.compile("<p .*?</p>", re.DOTALL)
 
 
 def model_and_fit(result: xr.Dataset, forest: Forest) -> Markup:
     """Return the summary's first table, so that the report and the terminal name the same misses."""
-    return sentences(next(block for block in overview(result, forest) if isinstance(block, Table)))
+    return _sentences(next(block for block in overview(result, forest) if isinstance(block, Table)))
 
 
 def leading(result: xr.Dataset, forest: Forest) -> list[tuple[str, Markup]]:
@@ -33,9 +37,9 @@ def leading(result: xr.Dataset, forest: Forest) -> list[tuple[str, Markup]]:
         [
             *structure.factors(result, forest),
             *structure.labels(result, forest),
-            *pattern(result, forest),
-            *(measurement.factor_loadings(result, forest) if forest.standardized else ()),
-            *factor_figures(result, forest),
+            *standardized.loadings(result, forest, details=False),
+            *standardized.factor_loadings(result, forest),
+            *standardized.factor_figures(result, forest, details=False),
         ]
     )
 
@@ -45,37 +49,20 @@ def tables(result: xr.Dataset, forest: Forest) -> dict[str, Markup]:
     parts: dict[str, Iterable[Block]] = {
         "Effects of the covariates": effects.effects(result),
         groups.title(result): groups.groups(result, forest),
-        **(_standardized(result, forest) if forest.standardized else _unstandardized(result, forest)),
-        "Models compared": diagnostics.comparison(result, "model_") if "model_delta" in result else (),
+    }
+    # The finding leaves out a rotation's small loadings, and the standard errors where they are too wide.
+    if forest.rotated or (forest.linked and not standardized.has_room_for_errors(result, forest)):
+        parts["Standardized loadings"] = standardized.loadings(result, forest, details=True)
+    parts |= {
+        "Correlations between factors": standardized.correlations(forest),
+        "Indicators": _indicators(result, forest),
+        "Nested factors": standardized.variance_shares(result, forest),
+        "Estimates": estimates.estimates(result, forest),
+        "Models compared": diagnostics.comparison(result) if "model_delta" in result else (),
         "Checks": diagnostics.checks(result) if result.sizes.get("check") else (),
     }
     filled = {title: list(blocks) for title, blocks in parts.items()}
     return {title: markup(blocks, title) for title, blocks in filled.items() if blocks}
-
-
-def _standardized(result: xr.Dataset, forest: Forest) -> dict[str, Iterable[Block]]:
-    return {
-        measurement.LOADINGS: ()
-        if _finding_has_all_loadings(result, forest)
-        else measurement.loadings(result, forest),
-        measurement.CORRELATIONS: measurement.correlations(result, forest),
-        "Indicators": _indicators(result, forest),
-        "Estimates": slopes.raw_estimates(result, forest),
-    }
-
-
-def _finding_has_all_loadings(result: xr.Dataset, forest: Forest) -> bool:
-    """The summary's table omits a rotation's small loadings, and the standard errors where it is wide."""
-    return not forest.rotated and shows_errors(result, forest)
-
-
-def _unstandardized(result: xr.Dataset, forest: Forest) -> dict[str, Iterable[Block]]:
-    return {
-        "Indicators": _indicators(result, forest),
-        "Loadings": structure.loadings(result, forest),
-        "Nested factors": structure.nesting(result, forest),
-        "Estimates": estimates.estimates(result, forest),
-    }
 
 
 def coding(result: xr.Dataset) -> Markup:
@@ -128,3 +115,29 @@ def _indicators(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
         "misplaced: the share of answers that would have to move for the observed frequencies to equal the fitted.",
         "faint",
     )
+
+
+def prose(text: str) -> Markup:
+    """Escape a message, and set what it has in backticks as code."""
+    return Markup(_with_code(str(escape(printable(text)))))
+
+
+def markup(blocks: Iterable[Block], title: str = "") -> Markup:
+    """Render blocks without the heading ``title``, which the page writes itself."""
+    # The renderer escapes every text.
+    rendered = html(block for block in blocks if block != Heading(title))
+    return Markup(_PARAGRAPH.sub(lambda paragraph: _with_code(paragraph[0]), rendered))
+
+
+def _sentences(table: Table) -> Markup:
+    """Render a table whose cells are sentences, and may name a setting."""
+    return Markup(_with_code(html([table])))
+
+
+def sections(blocks: Iterable[Block]) -> list[tuple[str, Markup]]:
+    """Render blocks that begin with a heading, as each heading's text and what stands under it."""
+    return [(section.title, markup(section.blocks)) for section in in_sections(blocks)]
+
+
+def _with_code(escaped: str) -> str:
+    return _CODE.sub(r"<code>\1</code>", escaped)

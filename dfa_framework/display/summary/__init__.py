@@ -1,22 +1,30 @@
 """The text that a person reads, made from a Dataset alone."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any, Self
 
 import xarray as xr
 
 from ...errors import DFAError
 from ...results.notices import notices_of
+from ...results.stored import result_type
 from ..parts import naming_missing_parts
 from . import diagnostics, export, resampling
 from .blocks import Block
 from .fit import fit
-from .held_out import held_out
 from .html import html
 from .invariance import invariance
 from .text import Page
 
 __all__ = ["Summary", "summary"]
+
+_OTHER_TYPES: dict[str, Callable[[xr.Dataset], Iterable[Block]]] = {
+    "comparison": diagnostics.comparison,
+    "cross_validation": diagnostics.held_out,
+    "bootstrap": resampling.bootstrap,
+    "invariance": invariance,
+    "intervals": resampling.intervals,
+}
 
 
 class Summary(str):
@@ -64,23 +72,10 @@ def summary(dataset: xr.Dataset, details: bool = False, with_notices: bool = Tru
         raise DFAError("A summary needs the whole result, not a selection from it.")
     if "other_factor" in dataset.sizes and dataset.sizes["other_factor"] != dataset.sizes["factor"]:
         raise DFAError("A summary needs the whole result, not a selection of its factors.")
-    notices = notices_of(dataset) if with_notices else []
-    with naming_missing_parts("A summary"):
-        if "log_likelihood" in dataset and "membership" in dataset and "co_membership" not in dataset:
-            return Summary(fit(dataset, details, notices))
-        return Summary([*_other(dataset), *diagnostics.notices(notices)])
-
-
-def _other(dataset: xr.Dataset) -> Iterator[Block]:
-    if "co_membership" in dataset:
-        yield from resampling.bootstrap(dataset)
-    elif "held_out_log_likelihood" in dataset:
-        yield from held_out(dataset)
-    elif "delta" in dataset and "model" in dataset.sizes:
-        yield from diagnostics.comparison(dataset)
-    elif "dif_effect" in dataset:
-        yield from invariance(dataset)
-    elif "unique_lower" in dataset:
-        yield from resampling.intervals(dataset, "Profile-likelihood")
-    else:
+    kind, notices = result_type(dataset), notices_of(dataset) if with_notices else []
+    if kind != "fit" and kind not in _OTHER_TYPES:
         raise DFAError("Only a result of dfa.fit, dfa.run, dfa.compare or dfa.bootstrap has a summary.")
+    with naming_missing_parts("A summary"):
+        if kind == "fit":
+            return Summary(fit(dataset, details, notices))
+        return Summary([*_OTHER_TYPES[kind](dataset), *diagnostics.notices(notices)])

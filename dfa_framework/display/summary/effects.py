@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import xarray as xr
 
-from ...results.direction import reversed_names
 from ...results.effects import ESTIMATED, FIXED, RUNAWAY, UNDETERMINED, Effect
-from .. import design
+from ...results.structure import reversed_names
+from .. import sentences
 from ..effects import (
     EffectSet,
     decimals,
@@ -31,8 +31,8 @@ _LEGEND = {
 
 def overview(result: xr.Dataset) -> Iterator[Block]:
     """Name the exposure, and say how much dependence the design explains."""
-    lines = [design.dependence(result)]
-    if exposure := design.exposure_name(result):
+    lines = [sentences.dependence(result)]
+    if exposure := sentences.exposure_name(result):
         lines.insert(0, f"The exposure is {exposure}.")
     if any(lines):
         yield Heading("Dependence explained")
@@ -76,11 +76,11 @@ def _cell(effect: Effect, units: float, places: int) -> tuple[str, str]:
 
 def _legend(result: xr.Dataset, sets: Sequence[EffectSet]) -> Iterator[str]:
     every = [effect for own in sets for row in own.rows.values() for effect in row.values()]
-    sentences = [
+    lines = [
         "An effect is that of a level, or of one unit unless its title says how many.",
-        design.references(result),
+        sentences.references(result),
     ]
-    yield " ".join(filter(None, sentences))
+    yield " ".join(filter(None, lines))
     if any(map(is_clear, every)):
         nones = {own.no_effect for own in sets}
         none = f"{nones.pop():g}" if len(nones) == 1 else "1 (for a difference, 0)"

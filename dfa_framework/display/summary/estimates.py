@@ -1,17 +1,18 @@
-"""The estimates and their standard errors."""
+"""The raw estimates and their standard errors."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
-import numpy as np
 import xarray as xr
 
-from ...arrays import FloatArray
-from ...indicators.design import is_coefficient
+from ...results.parameters import LOADING, REGRESSION, Row
+from ...results.stored import labelled
 from ...results.wording import stored_wording
-from ..design import origin
 from ..forest import Forest, Node
 from ..formatting import number_format, rounded
+from ..parts import is_numbered, replaced_by_thresholds
+from ..sentences import origin
 from .blocks import Block, Heading, Numbers, Paragraph, Table, Words, branches
 
 #: What stands in place of a standard error, and the legend's line for each.
@@ -23,119 +24,132 @@ _MEANINGS = {
 }
 #: Beside a factor's name, a family's parameter with one of these names would be read as that reliability.
 _RELIABILITY_NAMES = {"alpha": "Cronbach's", "omega": "McDonald's"}
+#: What a threshold's title has in place of its name, so that five of them fit beside the loading.
+_THRESHOLD = "t"
+
+#: The estimates on one line of a table, by their columns' labels.
+Line = Mapping[str, Row]
 
 
 def estimates(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
-    """Show a table for each model that a component has, since each has its own parameters."""
-    by_model: dict[str, list[Node]] = {}
-    models = {prefix: result[f"{prefix}_model"].values.tolist() for prefix in ("factor", "unique")}
-    for node in forest.nodes:
-        by_model.setdefault(models[node.prefix][node.position], []).append(node)
-    for model, nodes in by_model.items():
-        kinds = dict.fromkeys("factor" if node.is_factor else "unique part" for node in nodes)
-        which = f": {model}" if len(by_model) > 1 else ""
-        yield Heading(f"Estimates (standard errors) of each {' and '.join(kinds)}{which}")
-        yield _table(result, forest, nodes)
-    yield from (Paragraph(line, "faint") for line in _legend(result, forest))
-    yield from search_caveat(forest)
-
-
-def search_caveat(forest: Forest) -> Iterator[Block]:
-    """Say what the standard errors leave out, if the structure was searched for."""
+    """Show a table for each model that a node has, since each has its own parameters."""
+    by_node: dict[str, list[Row]] = {}
+    for row in for_tables(result, forest.parameters.estimates()):
+        by_node.setdefault(row.name, []).append(row)
+    shown = []
+    for title, nodes in _sections(result, forest).items():
+        yield Heading(title)
+        yield _table(result, forest, nodes, by_node)
+        shown += [row for node in nodes for row in by_node.get(node.name, ())]
+    wording, lines = stored_wording(result), []
+    if forest.linked and forest.factors:
+        lines.append(wording.estimates)
+    elif any(row.parameter == wording.loading_parameter for row in shown):
+        lines.append(f"{wording.loading_parameter}: the share of its parent that a member keeps.")
+    lines += [origin(result), *legend(result, shown)]
     if forest.found:
-        yield Paragraph(
-            "Standard errors are conditional on the structure, which was found in these data.", "faint"
+        lines.append("Standard errors are conditional on the structure, which was found in these data.")
+    yield from (Paragraph(line, "faint") for line in lines if line)
+
+
+def for_tables(result: xr.Dataset, rows: Iterable[Row]) -> list[Row]:
+    """Leave out the coefficients, which have tables of their own, and probabilities that thresholds replace."""
+    rows = [row for row in rows if row.op != REGRESSION]
+    replaced = replaced_by_thresholds([(row.name, row.parameter) for row in rows], stored_wording(result))
+    return [row for row in rows if (row.name, row.parameter) not in replaced]
+
+
+def _sections(result: xr.Dataset, forest: Forest) -> dict[str, list[Node]]:
+    """Return the nodes of each table, by its heading. A linked factor has no parameter of its own."""
+    models = labelled(result, "factor_model") | labelled(result, "unique_model")
+    nodes = forest.nodes
+    if forest.linked:
+        nodes = [node for tree in forest.in_data_order() for node in tree.walk() if not node.is_factor]
+    has_several = len({models[node.name] for node in nodes}) > 1
+    alike: dict[str, list[Node]] = {}
+    for node in nodes:
+        which = [models[node.name]] if has_several else []
+        if forest.linked and forest.factors and not forest.parents[node.name]:
+            which.append("in no factor")
+        alike.setdefault(", ".join(which), []).append(node)
+    sections = {}
+    for model, members in alike.items():
+        kinds = " and ".join(dict.fromkeys("factor" if node.is_factor else "unique part" for node in members))
+        title = (
+            "Raw estimates (standard errors)"
+            if forest.linked
+            else f"Estimates (standard errors) of each {kinds}"
         )
+        sections[f"{title}: {model}" if model else title] = members
+    return sections
 
 
-def estimate_column(result: xr.Dataset, nodes: Sequence[Node], parameter: str) -> Numbers:
-    """Return one parameter's estimates, each with its standard error or the reason that it has none."""
-    k = result["parameter"].values.tolist().index(parameter)
-    values = _of_nodes(result, nodes, "estimate")[:, k]
-    written = number_format(result)
-    cells = [written(value) for value in values]
-    title = f"{parameter} (family)" if parameter in _RELIABILITY_NAMES else parameter
-    if result["derived"].values[k]:
-        return Numbers(title, cells)
-    facts = (_of_nodes(result, nodes, field)[:, k] for field in ("std_error", "fixed", "at_boundary"))
-    remarks = [_remark(written, *own) for own in zip(values, *facts, strict=True)]
-    return Numbers(title, cells, remarks, wide_title=title != parameter)
-
-
-def _remark(written: Callable[..., str], value: float, error: float, fixed: float, on_edge: float) -> str:
-    if math.isnan(value):
-        return ""
-    if fixed:
-        return _FIXED
-    if on_edge:
-        return _EDGE
-    return _UNKNOWN if math.isnan(error) else f"({written(error, 3)})"
-
-
-def _of_nodes(result: xr.Dataset, nodes: Sequence[Node], field: str) -> FloatArray:
-    tables = {prefix: result[f"{prefix}_{field}"].values for prefix in ("factor", "unique")}
-    rows = [tables[node.prefix][node.position] for node in nodes]
-    return np.array(rows, dtype=float).reshape(len(nodes), result.sizes["parameter"])
-
-
-def _table(result: xr.Dataset, forest: Forest, nodes: Sequence[Node]) -> Table:
-    used = ~np.isnan(_of_nodes(result, nodes, "estimate")).all(axis=0)
-    # Loadings and coefficients have tables of their own.
-    parameters = [
-        name
-        for name in result["parameter"].values[used].tolist()
-        if name != forest.loading_parameter and not is_coefficient(name)
-    ]
-    columns = [estimate_column(result, nodes, parameter) for parameter in parameters]
-    shares = result["shared_variance"].values
-    shared = [
-        rounded(shares[node.position], ".0%") if node.depth and not node.is_factor else "" for node in nodes
-    ]
-    if any(shared) and _shows_shares(forest):
-        columns.insert(0, Numbers("shared", shared))
+def _table(
+    result: xr.Dataset, forest: Forest, nodes: Sequence[Node], by_node: Mapping[str, list[Row]]
+) -> Table:
+    """Return a line for each node, and a further one for each loading after its first."""
+    loading = stored_wording(result).loading_parameter
+    names: list[str] = []
+    lines: list[dict[str, Row]] = []
+    for node in nodes:
+        rows = by_node.get(node.name, [])
+        first, *further = [{loading: row} for row in rows if row.op == LOADING] or [{}]
+        names += [node.name, *[""] * len(further)]
+        lines += [first | {row.parameter: row for row in rows if row.op != LOADING}, *further]
+    columns: list[Words | Numbers] = [*estimate_columns(result, lines)]
+    if len(lines) > len(nodes):
+        factors = Words("factor", [line[loading].lhs if loading in line else "" for line in lines])
+        return Table(Words("", names), [factors, *columns])
     # Branches can be drawn only where no parent is left out.
-    return node_table(nodes, columns, as_outline=nodes in (forest.nodes, forest.factors))
+    guides = branches([node.depth for node in nodes]) if nodes in (forest.nodes, forest.factors) else ()
+    return Table(Words("", names), columns, ["strong" if node.is_factor else "" for node in nodes], guides)
 
 
-def node_table(nodes: Sequence[Node], columns: Sequence[Numbers], as_outline: bool) -> Table:
-    """Return a table with a row for each node, and the factors in bold."""
-    guides = branches([node.depth for node in nodes]) if as_outline else ()
-    names = Words("", [node.name for node in nodes])
-    return Table(names, columns, ["strong" if node.is_factor else "" for node in nodes], guides)
+def estimate_columns(result: xr.Dataset, lines: Sequence[Line]) -> list[Numbers]:
+    """Return a column for each label, the loadings first. Each estimate has its error, or why it has none."""
+    thresholds, written = stored_wording(result).thresholds, number_format(result)
+    examples = {label: row for line in lines for label, row in line.items()}
+    stored = {label: k for k, label in enumerate(result["parameter"].values.tolist())}
+    columns = []
+    for label in sorted(examples, key=lambda label: (examples[label].op != LOADING, stored.get(label, 0))):
+        rows = [line.get(label) for line in lines]
+        if is_numbered(label, [thresholds]):
+            cells = [rounded(row.estimate, ".2f") if row else "" for row in rows]
+            columns.append(Numbers(label.replace(thresholds, _THRESHOLD), cells))
+            continue
+        column = Numbers(label, [written(row.estimate) if row else "" for row in rows])
+        if not examples[label].derived:
+            column = replace(column, remarks=[_remark(row, written) if row else "" for row in rows])
+        if label in _RELIABILITY_NAMES:
+            column = replace(column, title=f"{label} (family)", wide_title=True)
+        columns.append(column)
+    return columns
 
 
-def _shows_shares(forest: Forest) -> bool:
-    """Whether no table of loadings or of variance shares has given them."""
-    return bool(forest.factors) and not (forest.nested or forest.has_loadings)
+def _remark(row: Row, written: Callable[..., str]) -> str:
+    if row.fixed:
+        return _FIXED
+    if row.at_boundary:
+        return _EDGE
+    return _UNKNOWN if math.isnan(row.std_error) else f"({written(row.std_error, 3)})"
 
 
-def _legend(result: xr.Dataset, forest: Forest) -> Iterator[str]:
-    parameters, derived = result["parameter"].values, result["derived"].values.astype(bool)
-    if whose := origin(result):
-        yield whose
-    if _shows_shares(forest):
-        yield "shared: the share of the indicator's variance that its factor explains."
-    yield from not_reliabilities(parameters.tolist())
-    if derived.any():
-        yield f"{', '.join(parameters[derived])}: derived from the other parameters."
-    for name in stored_wording(result).simplexes:
-        yield f"{name}1, {name}2, ...: the probability that the component is 1, 2, ...; 0 has the rest."
-    remarks = {
-        remark
-        for name in parameters
-        if not is_coefficient(name)
-        for remark in estimate_column(result, forest.nodes, name).remarks
-    }
-    yield from meanings(remarks)
-
-
-def not_reliabilities(parameters: Collection[str]) -> Iterator[str]:
-    """Say of a parameter that has a reliability's name that it is none."""
+def legend(result: xr.Dataset, rows: Sequence[Row]) -> Iterator[str]:
+    """Explain those labels and remarks of these estimates that need it."""
+    wording, is_derived = stored_wording(result), {row.parameter: row.derived for row in rows}
+    thresholds = [label for label in is_derived if is_numbered(label, [wording.thresholds])]
+    if thresholds:
+        yield (
+            f"{_THRESHOLD}1, {_THRESHOLD}2, ...: the thresholds, or the log odds of an answer below 1, 2, ... in "
+            "analysed units. `to_frame()` has their standard errors."
+        )
     for name, whose in _RELIABILITY_NAMES.items():
-        if name in parameters:
+        if name in is_derived:
             yield f"{name} (family): a parameter of the distribution, not {whose} {name}."
-
-
-def meanings(remarks: Collection[str]) -> list[str]:
-    """Return the legend's lines for those remarks that stand in place of a standard error."""
-    return [meaning for mark, meaning in _MEANINGS.items() if mark in remarks]
+    if others := [label for label, derived in is_derived.items() if derived and label not in thresholds]:
+        yield f"{', '.join(others)}: derived from the other parameters."
+    for name in wording.simplexes:
+        if any(is_numbered(label, [name]) for label in is_derived):
+            yield f"{name}1, {name}2, ...: the probability of 1, 2, ... in analysed units; 0 has the rest."
+    remarks = {_remark(row, number_format(result)) for row in rows if not row.derived}
+    yield from (meaning for mark, meaning in _MEANINGS.items() if mark in remarks)

@@ -1,30 +1,20 @@
 """The groups: their sizes, their factors, and the parameters that they do not share."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import combinations
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
-import numpy as np
 import xarray as xr
 
-from ...indicators.design import is_coefficient
-from ...results.by_group import (
-    FactorMoment,
-    differs,
-    factor_moment,
-    group_column,
-    has_normal_factors,
-    of_group,
-)
-from ...results.stored import design_of, group_names
-from ...results.wording import stored_wording
-from .. import design
+from ...results.by_group import FactorMoment, factor_moment
+from ...results.parameters import LOADING, Row
+from ...results.stored import design_of, group_column, group_names
+from .. import sentences
 from ..forest import Forest, Node
-from ..formatting import EXACT_ZERO, number, rounded
-from ..parameters import is_loading_label, replaced_by_thresholds
+from ..formatting import EXACT_ZERO, number
 from .blocks import Block, Heading, Numbers, Paragraph, Table, Words
-from .estimates import meanings
-from .slopes import own_column, own_legend
+from .estimates import estimate_columns, for_tables, legend
+from .standardized import standardized_column
 
 #: What a group with no interval shows in its place.
 _FIXED, _UNKNOWN = "fixed", "(?)"
@@ -40,19 +30,14 @@ def groups(result: xr.Dataset, forest: Forest, details: bool = True) -> Iterator
         Words(group_column(result), names), [sizes, Words("", ["reference", *[""] * (len(names) - 1)])]
     )
     yield Paragraph(
-        f"Unless a table names the groups, its loadings, factor correlations, reliabilities and raw estimates are "
-        f"those of {design.reference_group(result)}. Shares of variance and Cronbach's alpha are over all rows."
-        if forest.standardized
-        else f"Unless a table names the groups, its estimates, loadings and factor correlations are those of "
-        f"{design.reference_group(result)}. Shares of variance and correlations with indicators are over all rows.",
+        "Unless a table names the groups, its loadings, factor correlations, reliabilities and raw estimates are "
+        f"those of {sentences.reference_group(result)}. Shares of variance and Cronbach's alpha are over all rows.",
         "faint",
     )
-    if forest.factors:
-        yield from _moments(result, forest)
-    yield from _standardized_loadings(result, forest)
-    yield from _correlations(result, forest)
+    yield from moments(result, forest)
+    yield from _standardized_figures(result, forest)
     if details:
-        yield from _own_parameters(result, forest)
+        yield from _raw_estimates(result, forest)
 
 
 def title(result: xr.Dataset) -> str:
@@ -60,16 +45,19 @@ def title(result: xr.Dataset) -> str:
     return f"Groups by {group_column(result)}"
 
 
-def _moments(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
-    moments = {"mean": factor_moment(result, "mean"), "variance": factor_moment(result, "variance")}
-    free = {name: moment for name, moment in moments.items() if not moment.fixed.all()}
+def moments(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
+    """Show the factors' means and variances in each group, where they are free."""
+    if not (forest.factors and group_names(result)):
+        return
+    both = {"mean": factor_moment(result, "mean"), "variance": factor_moment(result, "variance")}
+    free = {name: moment for name, moment in both.items() if not moment.fixed.all()}
     names = group_names(result)
     cells = [(g, node) for node in forest.factors for g in range(len(names))]
     if free:
         yield Heading(f"Factor {' and '.join(f'{name}s' for name in free)} by {group_column(result)}")
         rows = Words("", [f"{node.name}, {names[g]}" for g, node in cells])
         yield Table(rows, [_moment_column(name, moment, cells) for name, moment in free.items()])
-    if not has_normal_factors(result):
+    if not forest.linked:
         at = ", at exposure 1 and all terms 0" if design_of(result).has_offsets else ""
         yield Paragraph(f"These are of each factor's own part{at}.", "faint")
     elif "mean" in free:
@@ -92,69 +80,67 @@ def _moment_column(name: str, moment: FactorMoment, cells: Sequence[tuple[int, N
     return Numbers(f"{name} (95% interval)", values, remarks, wide_title=True)
 
 
-def _by_group(result: xr.Dataset, name: str, cells: Sequence[tuple[int, int]]) -> list[Numbers]:
-    """Return a column of standardized figures for each group, with their errors if the result has them."""
-    values = result[name].values
-    errors = (
-        result[f"{name}_std_error"].values if f"{name}_std_error" in result else np.full(values.shape, np.nan)
-    )
-    return [
-        Numbers(
-            group,
-            [rounded(values[g][at], ".2f") for at in cells],
-            ["" if math.isnan(errors[g][at]) else f"({number(errors[g][at], 3)})" for at in cells],
-            wide_title=True,
-        )
-        for g, group in enumerate(group_names(result))
-    ]
+def _standardized_figures(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
+    """Show the linked loadings and the correlations that the groups do not share, with a column for each group."""
+    names, by = group_names(result), group_column(result)
+    errors = " (standard errors)" if forest.linked else ""
+
+    def table(lines: Mapping[str, Sequence[tuple[float, float]]]) -> Table:
+        columns = [
+            replace(
+                standardized_column(name, [line[g] for line in lines.values()], forest.linked),
+                wide_title=True,
+            )
+            for g, name in enumerate(names)
+        ]
+        return Table(Words("", list(lines)), columns)
+
+    by_group, loadings = [forest.parameters.figures(LOADING, name) for name in names], {}
+    for factor in forest.factors if forest.linked else ():
+        for member in factor.members:
+            rows = [of_group[factor.name, member.name] for of_group in by_group]
+            if not member.is_factor and _differ(rows):
+                figures = [(row.standardized, row.standardized_std_error) for row in rows]
+                loadings[f"{member.name} on {factor.name}"] = figures
+    if loadings:
+        yield Heading(f"Standardized loadings that are free by {by}{errors}")
+        yield table(loadings)
+    by_group, correlations = list(map(forest.factor_pairs, names)), {}
+    for a, b in by_group[0]:
+        if _differ(rows := [of_group[a, b] for of_group in by_group], EXACT_ZERO):
+            correlations[f"{a} with {b}"] = [(row.estimate, row.std_error) for row in rows]
+    if correlations:
+        yield Heading(f"Correlations between factors by {by}{errors}")
+        yield table(correlations)
 
 
-def _standardized_loadings(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
-    own = differs(result["group_loading"].values)
-    edges = [
-        (member, factor)
-        for factor in forest.factors
-        for member in factor.members
-        if not member.is_factor and own[member.position, factor.position]
-    ]
-    if edges and forest.standardized:
-        cells = [(member.position, factor.position) for member, factor in edges]
-        yield Heading(f"Standardized loadings that are free by {group_column(result)} (standard errors)")
-        names = Words("", [f"{member.name} on {factor.name}" for member, factor in edges])
-        yield Table(names, _by_group(result, "group_standardized_loading", cells))
+def _differ(rows: Sequence[Row], by_over: float = 0) -> bool:
+    """Say whether the groups have estimates of their own. Shared parameters agree to the last digit."""
+    values = [row.estimate for row in rows]
+    return max(values) - min(values) > by_over
 
 
-def _correlations(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
-    spread = np.ptp(result["group_factor_correlation"].values, axis=0)
-    if pairs := [
-        (a, b) for a, b in combinations(forest.factors, 2) if spread[a.position, b.position] > EXACT_ZERO
-    ]:
-        errors = " (standard errors)" if forest.standardized else ""
-        yield Heading(f"Correlations between factors by {group_column(result)}{errors}")
-        columns = _by_group(result, "group_factor_correlation", [(a.position, b.position) for a, b in pairs])
-        yield Table(Words("", [f"{a.name} with {b.name}" for a, b in pairs]), columns)
-
-
-def _own_parameters(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
+def _raw_estimates(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
     """Show the parameters that are free by group, but for the coefficients and the factors' distributions."""
-    wording, labels, names = stored_wording(result), result["parameter"].values.tolist(), group_names(result)
-    loadings = np.array([is_loading_label(label, wording) for label in labels], dtype=bool)
-    free = {prefix: differs(result[f"group_{prefix}_estimate"].values) for prefix in ("factor", "unique")}
-    free["factor"] &= loadings
-    free["unique"] &= ~np.array(list(map(is_coefficient, labels)), dtype=bool)
-    free["unique"] &= ~replaced_by_thresholds(labels, free["unique"], wording)
-    nodes = [node for node in (*forest.factors, *forest.indicators) if free[node.prefix][node.position].any()]
-    if not nodes:
+    by_place: dict[tuple[str, str], list[Row]] = {}
+    for row in forest.parameters.rows:
+        if row.parameter and (row.component == "unique" or row.op == LOADING):
+            by_place.setdefault((row.name, row.parameter), []).append(row)
+    free = for_tables(result, (row for rows in by_place.values() if _differ(rows) for row in rows))
+    if not free:
         return
-    shown = np.any([free[node.prefix][node.position] for node in nodes], axis=0)
-    used = [labels[k] for k in np.argsort(~loadings, kind="stable") if shown[k]]
-    views, columns = [of_group(result, g) for g in range(len(names))], []
-    for label in used:
-        own = [own_column(view, nodes, label, wording) for view in views]
-        cells = [column.cells[i] for i in range(len(nodes)) for column in own]
-        remarks = [column.remarks[i] for i in range(len(nodes)) for column in own if column.remarks]
-        columns.append(Numbers(own[0].title, cells, remarks, own[0].wide_title))
+    # A shared estimate keeps its cell, so that it does not look absent.
+    names, labels = {row.name for row in free}, {row.parameter for row in free}
+    free = [
+        row for (name, label), rows in by_place.items() if name in names and label in labels for row in rows
+    ]
+    nodes = (*forest.factors, *forest.indicators)
+    lines: dict[tuple[str, str], dict[str, Row]] = {
+        (node.name, group): {} for node in nodes for group in group_names(result)
+    }
+    for row in free:
+        lines[row.name, row.group][row.parameter] = row
     yield Heading(f"Raw estimates that are free by {group_column(result)} (standard errors)")
-    yield Table(Words("", [f"{node.name}, {name}" for node in nodes for name in names]), columns)
-    marks = {remark for column in columns for remark in column.remarks}
-    yield from (Paragraph(line, "faint") for line in (*own_legend(result, used, wording), *meanings(marks)))
+    lines = {place: line for place, line in lines.items() if line}
+    yield Table(Words("", list(map(", ".join, lines))), estimate_columns(result, list(lines.values())))
+    yield from (Paragraph(line, "faint") for line in legend(result, free))

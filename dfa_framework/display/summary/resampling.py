@@ -1,17 +1,17 @@
 """Uncertainty beyond standard errors: a bootstrap, and intervals."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import xarray as xr
 
 from ...indicators.design import is_coefficient
 from ...results.by_group import differs
-from ...results.stored import group_names
-from ...results.wording import ModelWording, stored_wording
+from ...results.parameters import COMPONENTS, interval_ends
+from ...results.stored import group_names, result_type
+from ...results.wording import stored_wording
 from ..formatting import counted, number, rounded
-from ..parameters import names_factor, replaced_by_thresholds
+from ..parts import replaced_by_thresholds
 from .blocks import Block, Heading, Numbers, Paragraph, Table, Tone, Words
 from .structure import joined
 
@@ -19,6 +19,9 @@ from .structure import joined
 _SELDOM, _USUALLY = 0.2, 0.8
 #: A longer list would push the intervals off the screen.
 _MOST_PAIRS = 15
+
+#: The two ends of each interval, by node and label.
+_Ends = dict[tuple[str, str], tuple[float, float]]
 
 
 def bootstrap(boot: xr.Dataset) -> Iterator[Block]:
@@ -28,7 +31,7 @@ def bootstrap(boot: xr.Dataset) -> Iterator[Block]:
     if not np.isnan(boot["co_membership"].values).all():
         yield from _recurrence(boot)
         yield from _pairs(boot)
-    yield from intervals(boot, "Percentile")
+    yield from intervals(boot)
 
 
 def _recurrence(boot: xr.Dataset) -> Iterator[Block]:
@@ -69,81 +72,67 @@ def _pairs(boot: xr.Dataset) -> Iterator[Block]:
     yield Paragraph(f"{these} share a factor {between}; `co_membership` has every pair.", "faint")
 
 
-def intervals(dataset: xr.Dataset, kind: str) -> Iterator[Block]:
+def intervals(dataset: xr.Dataset) -> Iterator[Block]:
     """Show the two ends for each parameter that has an interval."""
-    lower, upper = (
-        np.vstack([dataset[f"{prefix}_{end}"].values for prefix in ("factor", "unique")])
-        for end in ("lower", "upper")
-    )
-    known = ~(np.isnan(lower) & np.isnan(upper))
-    names = [*dataset["factor"].values.tolist(), *dataset["indicator"].values.tolist()]
-    labels, count = dataset["parameter"].values.tolist(), dataset.sizes["factor"]
-    yield Heading(f"{kind} intervals, {100 * dataset.attrs['level']:g}%")
-    if not known.any():
+    method = "Percentile" if result_type(dataset) == "bootstrap" else "Profile-likelihood"
+    yield Heading(f"{method} intervals, {100 * dataset.attrs['level']:g}%")
+    if not (ends := _without_replaced(dataset, interval_ends(dataset))):
         yield Paragraph("No parameter has an interval.")
         return
-    # Intervals alone, and a bootstrap that an earlier version saved, hold no wording.
-    wording = stored_wording(dataset) if "wording" in dataset.attrs else None
-    if wording:
-        known &= ~replaced_by_thresholds(labels, known, wording)
-
-    def column(title: str, cells: list[tuple[int, int]]) -> Numbers:
-        return Numbers(
-            title,
-            [number(lower[at], 3) or "?" if known[at] else "" for at in cells],
-            [f"to {number(upper[at], 3) or '?'}" if known[at] else "" for at in cells],
-        )
-
-    # A parameter that names another factor belongs to few rows, so it gets a line and not a column.
-    paired = np.array([names_factor(label) for label in labels], dtype=bool)
-    if rows := np.flatnonzero(known[:, ~paired].any(axis=1)).tolist():
-        shown = np.flatnonzero(known.any(axis=0) & ~paired).tolist()
-        if wording and wording.thresholds:
-            shown.sort(key=lambda k: labels[k] != wording.loading_parameter)
-        columns = [column(labels[k], [(i, k) for i in rows]) for k in shown]
-        tones: list[Tone] = ["strong" if i < count else "" for i in rows]
-        yield Table(Words("", [names[i] for i in rows]), columns, tones)
-    coefficients = np.array(list(map(is_coefficient, labels)), dtype=bool)
-    if cells := [(i, k) for i, k in np.argwhere(known & paired & ~coefficients).tolist()]:
-        parameters = Words("parameter", [labels[k] for _, k in cells])
-        yield Table(Words("", [names[i] for i, _ in cells]), [parameters, column("interval", cells)])
-    if rows := np.flatnonzero((known & coefficients).any(axis=1)).tolist():
-        shown = np.flatnonzero(known.any(axis=0) & coefficients).tolist()
-        columns = [replace(column(labels[k], [(i, k) for i in rows]), wide_title=True) for k in shown]
-        yield Table(Words("", [names[i] for i in rows]), columns)
+    used = {label for _, label in ends}
+    labels = [label for label in dataset["parameter"].values.tolist() if label in used]
+    # A parameter that names another factor in brackets belongs to few rows, so it gets a line and not a column.
+    plain = [label for label in labels if not label.endswith("]")]
+    coefficients = list(filter(is_coefficient, labels))
+    if "wording" in dataset.attrs and (wording := stored_wording(dataset)).thresholds:
+        plain.sort(key=lambda label: label != wording.loading_parameter)
+    if plain:
+        yield _interval_table(dataset, ends, plain, wide_title=False)
+    if listed := {place: pair for place, pair in ends.items() if place[1] not in (*plain, *coefficients)}:
+        names, parameters = zip(*listed, strict=True)
+        yield Table(Words("", names), [Words("parameter", parameters), _column("interval", listed.values())])
+    if coefficients:
+        yield _interval_table(dataset, ends, coefficients, wide_title=True)
         yield Paragraph("A coefficient is on the scale of the link, for one unit of its term.", "faint")
     if groups := group_names(dataset):
         yield Paragraph(f"These are for the reference group, {groups[0]}.", "faint")
     if "group_unique_lower" in dataset:
-        yield from _other_groups(dataset, wording)
+        yield from _other_groups(dataset)
 
 
-def _other_groups(boot: xr.Dataset, wording: ModelWording | None) -> Iterator[Block]:
+def _without_replaced(dataset: xr.Dataset, ends: _Ends) -> _Ends:
+    # Intervals alone hold no wording, and nor does a bootstrap of format 1.
+    replaced = replaced_by_thresholds(ends, stored_wording(dataset)) if "wording" in dataset.attrs else ()
+    return {place: pair for place, pair in ends.items() if place not in replaced}
+
+
+def _interval_table(dataset: xr.Dataset, ends: _Ends, labels: list[str], wide_title: bool) -> Table:
+    names = list(dict.fromkeys(name for name, label in ends if label in labels))
+    columns = [_column(label, [ends.get((name, label)) for name in names], wide_title) for label in labels]
+    factors = dataset["factor"].values.tolist()
+    return Table(Words("", names), columns, ["strong" if name in factors else "" for name in names])
+
+
+def _column(title: str, pairs: Collection[tuple[float, float] | None], wide_title: bool = False) -> Numbers:
+    lower = [number(pair[0], 3) or "?" if pair else "" for pair in pairs]
+    upper = [f"to {number(pair[1], 3) or '?'}" if pair else "" for pair in pairs]
+    return Numbers(title, lower, upper, wide_title)
+
+
+def _other_groups(boot: xr.Dataset) -> Iterator[Block]:
     """Show the intervals of the parameters that the other groups do not share with the reference."""
-    values, lower, upper = (
-        np.concatenate([boot[f"group_{prefix}_{field}"].values for prefix in ("factor", "unique")], axis=1)
-        for field in ("estimate", "lower", "upper")
-    )
-    names = [*boot["factor"].values.tolist(), *boot["indicator"].values.tolist()]
-    labels, groups, own = boot["parameter"].values.tolist(), group_names(boot), differs(values)
-    if wording:
-        own &= ~replaced_by_thresholds(labels, own, wording)
-    cells = [
-        (g, i, k)
-        for i, k in np.argwhere(own).tolist()
-        for g in range(1, len(groups))
-        if not np.isnan(lower[g, i, k])
-    ]
-    if cells:
+    groups, labels = group_names(boot), boot["parameter"].values.tolist()
+    by_group = {name: _without_replaced(boot, interval_ends(boot, g)) for g, name in enumerate(groups) if g}
+    lines = []
+    for component, dim in COMPONENTS.items():
+        names = boot[dim].values.tolist()
+        for i, k in np.argwhere(differs(boot[f"group_{component}_estimate"].values)).tolist():
+            place = names[i], labels[k]
+            lines += [(*place, group, ends[place]) for group, ends in by_group.items() if place in ends]
+    if lines:
+        nodes, parameters, others, pairs = zip(*lines, strict=True)
         yield Heading("Intervals for what the other groups do not share")
-        ends = Numbers(
-            "interval", [number(lower[at], 3) for at in cells], [f"to {number(upper[at], 3)}" for at in cells]
-        )
         yield Table(
-            Words("", [names[i] for _, i, _ in cells]),
-            [
-                Words("parameter", [labels[k] for _, _, k in cells]),
-                Words("group", [groups[g] for g, _, _ in cells]),
-                ends,
-            ],
+            Words("", nodes),
+            [Words("parameter", parameters), Words("group", others), _column("interval", pairs)],
         )

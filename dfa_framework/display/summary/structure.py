@@ -4,13 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import xarray as xr
 
-from ...results.direction import Poles, poles_of, reversed_names
-from ..factor_count import no_factor
-from ..forest import SALIENT, Forest, Node
+from ...results.structure import Poles, poles_of, reversed_names
+from ..forest import SALIENT, Forest
 from ..formatting import criterion_label, joined_by_and, rounded
+from ..sentences import no_factor
 from .blocks import Block, Heading, Numbers, Paragraph, Table, Words, branches
-from .estimates import estimate_column, node_table
-from .factor_figures import lower_triangle
 
 #: Names longer than this are sentences, and get a line each.
 _SHORT = 24
@@ -85,51 +83,6 @@ def joined(names: Sequence[str]) -> str:
     return ", ".join(names)
 
 
-def loadings(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
-    """Show each member's loading, and the correlations that classical factor analysis calls loadings."""
-    if not (forest.has_loadings and forest.factors):
-        return
-    nodes = [node for node in forest.nodes if node.depth or node.is_factor]
-    shares = result["shared_variance"].values
-    shared = ["" if node.is_factor else rounded(shares[node.position], ".0%") for node in nodes]
-    columns = [
-        Numbers("shared", shared),
-        *_by_factor(result, forest, nodes, "correlation_with_factor", ".2f"),
-    ]
-    legend = (
-        "shared: the share of the variance that factors explain (the communality). Under each factor: the "
-        "indicators' correlations with it, which read as standardized loadings do."
-    )
-    if name := forest.loading_parameter:
-        columns.insert(0, estimate_column(result, nodes, name))
-        legend = f"{name}: the share of its parent that a member keeps, with its standard error. {legend}"
-    yield Heading("Loadings, and each indicator's correlation with its factors")
-    yield node_table(nodes, columns, as_outline=True)
-    yield Paragraph(legend, "faint")
-
-
-def nesting(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
-    """Show how nested factors are correlated, and how they divide each indicator's variance."""
-    if not forest.nested:
-        return
-    yield Heading("Correlations between factors")
-    for root in forest.roots:
-        tree = [node for node in root.walk() if node.is_factor]
-        if len(tree) == 1:
-            continue
-        # The first row of a triangle is blank.
-        columns = [Numbers(column.title, column.cells[1:]) for column in lower_triangle(result, tree)]
-        yield Table(Words("", [node.name for node in tree[1:]]), columns)
-    nodes = [node for node in forest.indicators if node.depth]
-    shared = result["shared_variance"].values
-    rest = [rounded(1 - shared[node.position], ".0%") for node in nodes]
-    yield Heading("Share of each indicator's variance, by factor")
-    yield Table(
-        Words("", [node.name for node in nodes]),
-        [Numbers("unique", rest), *_by_factor(result, forest, nodes, "variance_share", ".0%")],
-    )
-
-
 def labels(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
     """Give the wording behind each name, where the file had it."""
     wording = result["label"].values.tolist()
@@ -138,15 +91,3 @@ def labels(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
         yield Heading("Labels")
         texts = Words("", [wording[node.position] for node in nodes])
         yield Table(Words("", [node.name for node in nodes]), [texts])
-
-
-def _by_factor(
-    result: xr.Dataset, forest: Forest, nodes: Sequence[Node], name: str, form: str
-) -> list[Numbers]:
-    values, member = result[name].values, result["membership"].values
-
-    def cell(node: Node, factor: Node) -> str:
-        at = node.position, factor.position
-        return rounded(values[at], form) if not node.is_factor and member[at] else ""
-
-    return [Numbers(factor.name, [cell(node, factor) for node in nodes]) for factor in forest.factors]

@@ -1,27 +1,29 @@
-"""Bringing results of earlier format versions up to today's."""
+"""Bringing the results of earlier releases up to today's format, one version at a time."""
 
 import xarray as xr
 
-from .v1_notices import with_redactions
-from .v1_structure import with_edges
-from .v1_wording import with_wording
-from .withdrawn_wording import without_withdrawn_wording
-from .wording_fields import with_wording_fields
+from .format_1 import to_format_2
+
+#: Format 2 did not store a result's type. It is that of the first of these variables that the result has.
+_TYPES = {
+    "co_membership": "bootstrap",
+    "dif_effect": "invariance",
+    "membership": "fit",
+    "held_out_log_likelihood": "cross_validation",
+    "delta": "comparison",
+}
 
 
 def migrated(dataset: xr.Dataset) -> xr.Dataset:
-    """Return a result, a comparison or a bootstrap in today's format. Anything else is returned as it is."""
-    attrs = getattr(dataset, "attrs", {})
-    version = str(attrs.get("format_version"))
-    if version == "2" and "wording" in attrs:
-        # The first results of format 2 have no standardized loadings either.
-        if "membership" in dataset and "standardized_loading" not in dataset:
-            dataset = with_edges(dataset)
-        return with_wording_fields(without_withdrawn_wording(dataset))
-    if version != "1":
-        return dataset
-    if "membership" in dataset:
-        dataset = with_edges(dataset)
-        dataset = with_wording(dataset)
-    dataset = with_redactions(dataset)
-    return dataset.assign_attrs(format_version=2)
+    """Return a result of any type in today's format. Anything else is returned as it is."""
+    for version, to_next in (("1", to_format_2), ("2", _to_format_3)):
+        if str(getattr(dataset, "attrs", {}).get("format_version")) == version:
+            dataset = to_next(dataset)
+    return dataset
+
+
+def _to_format_3(dataset: xr.Dataset) -> xr.Dataset:
+    attrs = {"result_type": next((name for variable, name in _TYPES.items() if variable in dataset), "")}
+    if attrs["result_type"] == "fit":
+        attrs["model_kind"] = "linked" if "standardized_loading_std_error" in dataset else "additive"
+    return dataset.assign_attrs(attrs, format_version=3)

@@ -1,11 +1,22 @@
-"""Which rows the curves along a factor are drawn for."""
+"""What the curves along a factor share: their access to the model, and the rows that they are drawn for."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import xarray as xr
 
 from ...errors import DFAError, listing
-from ...results.by_group import group_column
-from ...results.stored import design_of, group_names
+from ...model.population import Population
+from ...results.stored import design_of, group_column, group_names
 from .canvas import Canvas
+
+
+class ModelAccess(NamedTuple):
+    """What a few plots need beyond the stored figures. Each raises a `DFAError` without the plugins or the rows."""
+
+    population: Callable[[], Population]
+    #: The scores of the fitted rows.
+    scores: Callable[[], xr.Dataset]
 
 
 def group_place(result: xr.Dataset, group: object) -> int:

@@ -1,16 +1,30 @@
-"""What every output says in words of the exposure, the covariates and the groups."""
+"""What every output says in words: of the design, of the number of factors, and of the fit."""
 
 import math
 
 import xarray as xr
 
-from ..results.by_group import group_column
 from ..results.effects import reference_levels
-from ..results.stored import design_of, group_names
-from .formatting import joined_by_and
+from ..results.stored import alternative_counts, design_of, fit_indices_of, group_column, group_names
+from .forest import Forest
+from .formatting import counted, joined_by_and
 
 #: A smaller share of the dependence, either way, is no more than chance gives in a sample of usual size.
 _SLIGHT = 0.025
+#: Each index's name in print, and its format.
+_INDICES = {
+    "chi_square": ("chi-square", ".2f"),
+    "df": ("df", ".0f"),
+    "p_value": ("p", ".3f"),
+    "rmsea": ("RMSEA", ".3f"),
+    "cfi": ("CFI", ".3f"),
+    "tli": ("TLI", ".3f"),
+    "srmr": ("SRMR", ".3f"),
+}
+#: Those that make up the test of exact fit. The others measure the misfit.
+_TEST = ("chi-square", "df", "p")
+#: A smaller p is written as a bound, and so is a smaller numerical error.
+_LEAST_P, _LEAST_ERROR = 0.001, 0.01
 
 
 def exposure_name(result: xr.Dataset) -> str:
@@ -85,3 +99,55 @@ def origin(result: xr.Dataset) -> str:
     whose = f" for {reference_group(result)}" if design.groups else ""
     at = f" with {' and '.join(where)}" if where else ""
     return f"These are the estimates{whose}{at}." if design else ""
+
+
+def no_factor(result: xr.Dataset, forest: Forest) -> str:
+    """Say why a result has no factor, and what that means."""
+    why = "The search found no factor" if forest.found else "No factor is stated"
+    given = f", given {words}" if (words := design_words(result)) else ""
+    return f"{why}: the model treats the indicators as independent{given}."
+
+
+def number_of_factors(result: xr.Dataset) -> list[str]:
+    """Say which number a search chose, which came second, and which others the data support."""
+    chosen, tried = result.sizes["factor"], result.sizes.get("n_factors_tried", 0)
+    if tried < 2:
+        return []
+    ranked = result["n_factors_rank"].to_series().sort_values().index.tolist()
+    line = f"{counted(chosen, 'factor')}, the best of {tried} numbers tried; second came {ranked[1]}"
+    if alternatives := alternative_counts(result):
+        named = [
+            counted(count, "broader factor" if count < chosen else "narrower factor")
+            for count in alternatives
+        ]
+        line += f". The data also support {' or '.join(named)}: set `n_factors` to see that"
+    return [line]
+
+
+def numerical_error(result: xr.Dataset, exact: str = "", under: str = "< ") -> str:
+    """Write the log-likelihood's numerical standard error, if it has one, after one of these two openings."""
+    error = float(result.get("log_likelihood_error", 0))
+    if not error > 0:
+        return ""
+    return f"{exact}{error:.2f}" if error >= _LEAST_ERROR else f"{under}{_LEAST_ERROR}"
+
+
+def index_texts(result: xr.Dataset) -> dict[str, str]:
+    """Write each fit index that is known, under its name in print."""
+    known = {name: value for name, value in fit_indices_of(result).items() if not math.isnan(value)}
+    texts = {
+        title: format(known[name], f"z{form}") for name, (title, form) in _INDICES.items() if name in known
+    }
+    if known.get("p_value", 1) < _LEAST_P:
+        texts["p"] = f"< {_LEAST_P}"
+    if {"rmsea", "rmsea_low", "rmsea_high"} <= known.keys():
+        texts["RMSEA"] += f" (90% CI {known['rmsea_low']:.3f} to {known['rmsea_high']:.3f})"
+    return texts
+
+
+def index_lines(result: xr.Dataset) -> list[str]:
+    """Return a line for the test of exact fit and one for the measures of misfit, where they are known."""
+    texts = index_texts(result)
+    test = ", ".join(f"{name} {text}" for name, text in texts.items() if name in _TEST)
+    measures = ", ".join(f"{name} {text}" for name, text in texts.items() if name not in _TEST)
+    return [line for line in (test, measures) if line]

@@ -6,13 +6,15 @@ import math
 _USUAL = ["utf_8", "cp1252", "utf_16", "utf_32"]
 #: UTF-16 without a mark. Nearly any bytes are valid in it, so it is offered only for those with its many zeros.
 _UNMARKED = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
+_SAMPLE = 2048  # Bytes in which the zeros are counted.
 
 
 def decoded(raw: bytes) -> tuple[str, str] | None:
     """Return the text and the name of its encoding; or None if it is neither Unicode nor Windows-1252."""
     from charset_normalizer import from_bytes
 
-    encodings = _UNMARKED if raw.count(0) > len(raw) / 10 else _USUAL
+    start = raw[:_SAMPLE]
+    encodings = _UNMARKED if start.count(0) > len(start) / 10 else _USUAL
     # The library judges text as prose, so it finds any table odd, and may rank a short one's valid UTF-8 second.
     matches = from_bytes(raw, cp_isolation=encodings, threshold=math.inf, preemptive_behaviour=False)
     best = min(matches, key=lambda match: match.encoding != "utf_8", default=None)

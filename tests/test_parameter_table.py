@@ -49,3 +49,19 @@ def test_a_coefficient_is_a_regression_on_its_term():
     result = dfa.fit(frame, family="poisson", covariates=["x"], factors={})
     row = table_of(result).loc["y2", "~", "x", ""]
     assert (row.estimate, row.parameter) == (float(result.unique_coefficient[1, 0]), "coefficient[x]")
+
+
+def test_a_loading_through_another_factor_is_derived_even_where_it_equals_the_parameter():
+    model = {"family": "poisson", "loadings": "thinning", "factors": {"G": ["A", "y3"], "A": ["y1", "y2"]}}
+    result = dfa.fit(pictured.counts("aaa"), model, fixed={"A": {"loading": 1}})
+    for order in (["G", "A"], ["A", "G"]):
+        table = table_of(result.sel(factor=order, other_factor=order)).droplevel("group")
+        assert table.estimate["G", "=~", "y1"] == pytest.approx(table.estimate["A", "=~", "y1"])
+        assert (table.parameter["G", "=~", "y1"], table.parameter["A", "=~", "y1"]) == ("", "loading")
+
+
+@pytest.mark.parametrize(("case", "factor"), [(pictured.grouped, "G"), (pictured.nested, "left")])
+def test_a_selection_of_the_factors_has_their_rows(case, factor):
+    selection = case().sel(factor=[factor])
+    assert set(selection.dfa.to_frame("parameters").query("op == '=~'")["lhs"]) == {factor}
+    assert set(selection.dfa.to_frame().query("component == 'factor'")["name"]) == {factor}

@@ -155,6 +155,10 @@ class Forest:
         trees = [tree for root in self.roots if (tree := self._pruned(root))]
         return sorted(trees, key=lambda tree: self._positions[tree.indicators[0]]) + self.alone
 
+    def by_main_factor(self) -> list[Node]:
+        """Return each indicator once, in that order."""
+        return [node for tree in self.in_data_order() for node in tree.walk() if not node.is_factor]
+
     def _pruned(self, node: Node) -> Node | None:
         if not node.is_factor:
             return node

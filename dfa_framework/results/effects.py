@@ -101,9 +101,8 @@ def runaway_notices(result: xr.Dataset, said: Sequence[Notice]) -> list[Notice]:
 def _coefficients(result: xr.Dataset, terms: list[str]) -> dict[str, dict[str, list[Row]]]:
     """Return the rows by node and group. A node whose groups share them all has the one group with no name."""
     by_node: dict[str, dict[str, list[Row]]] = {}
-    for row in parameter_rows(result):
-        if row.op == REGRESSION:
-            by_node.setdefault(row.name, {}).setdefault(row.group, []).append(row)
+    for row in parameter_rows(result, REGRESSION):
+        by_node.setdefault(row.name, {}).setdefault(row.group, []).append(row)
     for name, by_group in by_node.items():
         for rows in by_group.values():
             rows.sort(key=lambda row: terms.index(row.rhs))

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..errors import DFAError, nearest
 from .by_group import factor_moment
-from .effects import DIFFERENCE, effects_of
+from .effects import DIFFERENCE, Effect, effects_of
 from .misfit import ResidualCorrelations, misplaced, missed_margins
 from .notices import notices_of
 from .parameters import (
@@ -51,12 +51,12 @@ def effect_records(result: xr.Dataset) -> list[dict[str, Any]]:
 
 def _estimates(result: xr.Dataset) -> pd.DataFrame:
     """Return each group's estimates and then the figures that follow from them; and last those of the whole fit."""
-    table, rows = Parameters(result), []
+    table, effects, rows = Parameters(result), effects_of(result), []
     for group in table.groups:
         for row in table.estimates(group):
             columns = ("component", "name", "parameter", *PARAMETER_FIELDS, "derived", "group")
             rows.append({column: getattr(row, column) for column in columns})
-        rows += [record | {"group": group} for record in _derived_in_group(result, table, group)]
+        rows += [record | {"group": group} for record in _derived_in_group(result, table, effects, group)]
     figures = fit_indices_of(result) | _dependence(result)
     if is_linked(result):
         figures = {name: float(result[name]) for name in ("log_likelihood", "log_likelihood_error")} | figures
@@ -65,11 +65,13 @@ def _estimates(result: xr.Dataset) -> pd.DataFrame:
     return frame if group_names(result) else frame.drop(columns="group")
 
 
-def _derived_in_group(result: xr.Dataset, table: Parameters, group: str) -> Iterator[dict[str, Any]]:
+def _derived_in_group(
+    result: xr.Dataset, table: Parameters, effects: list[Effect], group: str
+) -> Iterator[dict[str, Any]]:
     if is_linked(result):
         yield from _standardized(result, table, group)
     # A difference is its coefficient, and a ratio's error is by the delta method.
-    for effect in effects_of(result):
+    for effect in effects:
         if effect.measure != DIFFERENCE and effect.group in ("", group):
             ratio, label = effect.sized()[0], f"{effect.measure}[{effect.term}]"
             yield _derived(effect.component, effect.name, label, ratio, ratio * effect.std_error)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .stored import group_names, is_linked
+from .stored import factors_of, group_names, is_linked
 from .structure import loadings_on_factors
 from .wording import stored_wording
 
@@ -150,9 +150,21 @@ def parameter_table(result: xr.Dataset) -> pd.DataFrame:
     return table
 
 
-def parameter_rows(result: xr.Dataset) -> list[Row]:
-    """Return the table's rows. Each group has its estimates in their stored order, and then the other figures."""
-    return [row for g, group in enumerate(group_names(result) or [""]) for row in _of_group(result, g, group)]
+def parameter_rows(result: xr.Dataset, op: str | None = None) -> list[Row]:
+    """Return the table's rows, or only those with this operator, which is quicker unless it is `OWN`.
+
+    Each group has its estimates in their stored order, and then the other figures.
+    """
+    if result.sizes["other_factor"] != result.sizes["factor"]:
+        # A selection of the factors leaves the other dimension whole.
+        result = result.sel(other_factor=result["factor"].values)
+    views = [view for view in VIEWS if op in (None, OWN, view.op)]
+    rows = (
+        row
+        for g, group in enumerate(group_names(result) or [""])
+        for row in _of_group(result, views, g, group)
+    )
+    return [row for row in rows if op in (None, row.op)]
 
 
 def interval_ends(
@@ -176,15 +188,18 @@ def interval_ends(
     return intervals
 
 
-def _of_group(result: xr.Dataset, g: int, group: str) -> list[Row]:
+def _of_group(result: xr.Dataset, views: list[View], g: int, group: str) -> list[Row]:
     estimates = {(row.name, row.parameter): row for row in _estimates(result, g, group)}
     loading = stored_wording(result).loading_parameter
+    members = factors_of(result)
     figures: dict[tuple[str, str, str], Row] = {}
-    for view in VIEWS:
+    for view in views:
         for cell, value, error in view_cells(result, view, g, group):
             key = cell.lhs, cell.op, cell.rhs
             if key not in figures:
-                figures[key] = _among(estimates, view, cell, value, loading) or cell
+                # A loading through other factors is no parameter, even where it equals one.
+                is_indirect = cell.op == LOADING and cell.rhs not in members[cell.lhs]
+                figures[key] = cell if is_indirect else _among(estimates, view, cell, value, loading) or cell
             row = figures[key]
             if not (row.parameter and view.field == "estimate"):
                 setattr(row, view.field, value)
@@ -195,13 +210,16 @@ def _of_group(result: xr.Dataset, g: int, group: str) -> list[Row]:
 
 def _estimates(result: xr.Dataset, g: int, group: str) -> Iterator[Row]:
     """Yield every parameter as one of its node's own distribution, until a view says what else it is."""
-    labels, derived = result["parameter"].values.tolist(), result["derived"].values.tolist()
+    labels, derived = (
+        result.variables["parameter"].values.tolist(),
+        result.variables["derived"].values.tolist(),
+    )
     for component, dim in COMPONENTS.items():
-        names = result[dim].values.tolist()
+        names = result.variables[dim].values.tolist()
         tables = {
-            field: result[f"group_{component}_{field}"].values[g]
+            field: result.variables[f"group_{component}_{field}"].values[g]
             if group
-            else result[f"{component}_{field}"].values
+            else result.variables[f"{component}_{field}"].values
             for field in PARAMETER_FIELDS
         }
         for i, k in np.argwhere(~np.isnan(tables["estimate"])).tolist():
@@ -225,9 +243,9 @@ def view_cells(result: xr.Dataset, view: View, g: int, group: str) -> Iterator[t
     is_stored = name in result and (by_group or g == 0)
     if not (is_stored or view.edges):
         return
-    labels = [result[dim].values.tolist() for dim in view.dims]
+    labels = [result.variables[dim].values.tolist() for dim in view.dims]
     values, errors = (
-        result[variable].values[g if by_group else ...]
+        result.variables[variable].values[g if by_group else ...]
         if is_stored and variable in result
         else np.full([len(along) for along in labels], np.nan)
         for variable in (name, f"{name}_std_error")
@@ -237,7 +255,7 @@ def view_cells(result: xr.Dataset, view: View, g: int, group: str) -> Iterator[t
     else:
         has_row = (values.ndim == 1) | (~np.isnan(values) & (values != view.blank))
     if view.edges:
-        has_row |= result[view.edges].values > 0
+        has_row |= result.variables[view.edges].values > 0
     component = "unique" if next(iter(view.dims)) == "indicator" else "factor"
     for at in map(tuple, np.argwhere(has_row).tolist()):
         names = [along[i] for along, i in zip(labels, at, strict=True)]

@@ -49,8 +49,7 @@ _NEVER = 1e-9
 def with_categories(result: xr.Dataset) -> list[str]:
     """Return the indicators that have curves: the discrete ones under a factor, in the order of the factors."""
     discrete = {coding.name for coding in codings_of(result) if not coding.continuous}
-    trees = [tree for tree in Forest(result).in_data_order() if tree.is_factor]
-    return [name for tree in trees for name in tree.indicators if name in discrete]
+    return [node.name for node in Forest(result).by_main_factor() if node.depth and node.name in discrete]
 
 
 def categories(

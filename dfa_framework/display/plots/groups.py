@@ -82,8 +82,8 @@ def group_differences(canvas: Canvas, result: xr.Dataset) -> None:
     """Draw each indicator's fitted mean in each group, and its loading where the groups have their own."""
     if not group_names(result):
         raise DFAError("This plot needs a fit with `group`.")
-    names = [name for tree in Forest(result).in_data_order() for name in tree.indicators]
-    order = [result["indicator"].values.tolist().index(name) for name in names]
+    nodes = Forest(result).by_main_factor()
+    names, order = [node.name for node in nodes], [node.position for node in nodes]
     labels, groups = marked_names(canvas, result, names), canvas.texts(group_names(result), SHORT_LABEL)
     (column,) = canvas.texts([group_column(result)], SHORT_LABEL)
     free = _has_own_parameters(result)[order]

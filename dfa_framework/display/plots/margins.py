@@ -37,7 +37,7 @@ _MEASURED_TICKS = 3
 def margins(canvas: Canvas, result: xr.Dataset, indicators: str | Sequence[str] | None = None) -> None:
     """Draw paired bars for each scale, and a hanging rootogram for each count. A measurement gets densities."""
     names, note = result["indicator"].values.tolist(), None
-    by_factor = [name for tree in Forest(result).in_data_order() for name in tree.indicators]
+    by_factor = [node.name for node in Forest(result).by_main_factor()]
     places = [names.index(name) for name in chosen(indicators, by_factor, "indicators")]
     if indicators is None and len(names) > MOST_PANELS:
         places = np.argsort(-misplaced(result), kind="stable")[:MOST_PANELS].tolist()

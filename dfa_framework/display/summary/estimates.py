@@ -62,9 +62,7 @@ def for_tables(result: xr.Dataset, rows: Iterable[Row]) -> list[Row]:
 def _sections(result: xr.Dataset, forest: Forest) -> dict[str, list[Node]]:
     """Return the nodes of each table, by its heading. A linked factor has no parameter of its own."""
     models = labelled(result, "factor_model") | labelled(result, "unique_model")
-    nodes = forest.nodes
-    if forest.linked:
-        nodes = [node for tree in forest.in_data_order() for node in tree.walk() if not node.is_factor]
+    nodes = forest.by_main_factor() if forest.linked else forest.nodes
     has_several = len({models[node.name] for node in nodes}) > 1
     alike: dict[str, list[Node]] = {}
     for node in nodes:

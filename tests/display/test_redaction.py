@@ -104,12 +104,11 @@ def test_format_1_shows_no_label(read):
     assert "have no answer" in page.sections["finding"]
 
 
-def test_an_array_from_before_redaction_shows_no_cell(read, diary):
+def test_an_array_whose_notices_have_no_redacted_form_is_refused(diary):
     array = dfa.read(diary(FILES["footnote"][0]))
     notices = [{key: n[key] for key in ("code", "message", "warning")} for n in json.loads(array.notices)]
-    result = dfa.fit(array.assign_attrs(notices=json.dumps(notices)), family="poisson")
-    assert "Source: Zyx" in result.attrs["notes"]
-    assert "Zyx" not in read(result).source
+    with pytest.raises(dfa.DataError, match="Read the data again"):
+        dfa.fit(array.assign_attrs(notices=json.dumps(notices)), family="poisson")
 
 
 @pytest.fixture

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from .contracts.fit import Fit as Fit
     from .contracts.fit import Replicates as Replicates
     from .contracts.hooks import hookimpl as hookimpl
+    from .contracts.links import Link as Link
     from .contracts.loadings import LinkedLoadings as LinkedLoadings
     from .contracts.loadings import Loadings as Loadings
     from .contracts.modifiers import Base as Base
@@ -90,6 +91,7 @@ _EXPORTS = {
     "contracts.family": "Family ContinuousFamily",
     "contracts.fit": "Fit Replicates",
     "contracts.hooks": "hookimpl",
+    "contracts.links": "Link",
     "contracts.loadings": "LinkedLoadings Loadings",
     "contracts.modifiers": "Base Column ComponentModifier ObservationModifier",
     "contracts.parameters": "Positive Probability Real Simplex",

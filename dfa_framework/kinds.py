@@ -1,6 +1,7 @@
 """The kinds of model. The loadings plugin names one, and nothing else asks which it is."""
 
 from collections.abc import Sequence
+from typing import Any, cast
 
 from .contracts.loadings import AnyLoadings
 from .contracts.search import RotationSearch
@@ -8,6 +9,7 @@ from .errors import PluginError
 from .indicators.coded import Coding
 from .indicators.design import Design
 from .model.model import Model
+from .model.reporter import Reporter
 from .spec.model import Spec
 
 
@@ -33,3 +35,16 @@ def build_model(
 
         return LinkedModel(spec, codings, largest, design)
     raise PluginError(f'{spec.loadings.name}: there is no kind of model called "{kind}".')
+
+
+def reporter_of(model: Model) -> Reporter[Any]:
+    """Return what describes a model and its fits."""
+    if model.loadings.model_kind == "additive":
+        from .additive.reporter import AdditiveReporter
+
+        return AdditiveReporter(cast(Any, model))
+    pass
+
+    from .linked.reporting.reporter import LinkedReporter, RotatedReporter
+
+    return (RotatedReporter if model.rotation else LinkedReporter)(cast(Any, model))

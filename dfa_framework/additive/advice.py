@@ -3,7 +3,6 @@
 import json
 from collections.abc import Collection, Iterator
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,12 +10,11 @@ from ..arrays import FloatArray
 from ..errors import Notice, listing
 from ..limits import LARGEST_THINNED_COUNT, MOST_STATES
 from ..model.defaults import FREE_LOADINGS, LINKED, NESTED_SEARCH
-from ..model.model import DEGENERATE_FACTOR, FittedModel
-from ..model.ranks import kendall_tau
+from ..model.dependence.ranks import kendall_tau
+from ..model.description import describe_parts
+from ..model.reporter import DEGENERATE_FACTOR, FittedModel
 from ..model.sample import Sample
-
-if TYPE_CHECKING:
-    from .model import AdditiveModel
+from .model import AdditiveModel
 
 #: A residual correlation is clear if it exceeds both this size and this many standard errors.
 _CLEAR, _ERRORS = 0.1, 3.5
@@ -32,10 +30,11 @@ _NOTABLE_GAIN = 2
 _NEARLY_ALL = 0.9
 
 
-def advice(model: "AdditiveModel", fitted: FittedModel, residual: FloatArray) -> list[Notice]:
-    """Return what is worth saying, given the observed less the fitted correlations."""
+def advice(model: AdditiveModel, fitted: FittedModel) -> list[Notice]:
+    """Return what is worth saying, mostly of the observed less the fitted correlations."""
+    d = len(model.names)
     clear = max(_CLEAR, _ERRORS / np.sqrt(_usual_pair_size(fitted.sample)))
-    residual = np.nan_to_num(residual)
+    residual = np.nan_to_num(fitted.sample.correlation - fitted.population.moments.correlation[:d, :d])
     if model.continuous:
         return list(_measurements_misfit(model, fitted, residual, clear))
     # One list for `reverse` at a time: columns that run against each other change the factors, so they come first.
@@ -56,7 +55,7 @@ def _usual_pair_size(sample: Sample) -> float:
 
 
 def _measurements_misfit(
-    model: "AdditiveModel", fitted: FittedModel, residual: FloatArray, clear: float
+    model: AdditiveModel, fitted: FittedModel, residual: FloatArray, clear: float
 ) -> Iterator[Notice]:
     """Name the pair that is fitted worst. No other additive model of measurements could mend it."""
     ranks = fitted.sample.rank_correlation
@@ -75,19 +74,17 @@ def _measurements_misfit(
         )
 
 
-def _approximations(model: "AdditiveModel", fitted: FittedModel) -> Iterator[Notice]:
+def _approximations(model: AdditiveModel, fitted: FittedModel) -> Iterator[Notice]:
     if capped := [part for part, own in fitted.likelihoods.items() if own.resolution >= MOST_STATES]:
         message = f"reaches the limit of {MOST_STATES:,} states: its fit is approximate."
-        yield Notice("states_capped", f"A factor over {model.describe_parts(capped)} {message}")
+        yield Notice("states_capped", f"A factor over {describe_parts(model, capped)} {message}")
     if paired := dict(model.paired_loadings(model.trees(fitted.sample, fitted.structure))):
         names = listing(fitted.structure.name(f) for f in fitted.structure.factors if f in paired)
         message = f"Two children barely identify two loadings, so they are tied in {names}."
         yield Notice("loadings_tied", message, warning=False)
 
 
-def _degenerate_factors(
-    model: "AdditiveModel", fitted: FittedModel, residual: FloatArray
-) -> Iterator[Notice]:
+def _degenerate_factors(model: AdditiveModel, fitted: FittedModel, residual: FloatArray) -> Iterator[Notice]:
     """Name a factor that a member's 0 rules out in nearly every row, and that so misses their correlation."""
     if model.edge is not None:
         return
@@ -112,13 +109,13 @@ def _degenerate_factors(
             )
 
 
-def _reverse_list(model: "AdditiveModel", turned: Collection[int]) -> str:
+def _reverse_list(model: AdditiveModel, turned: Collection[int]) -> str:
     """Return the `reverse` that turns these columns from how they are now, to paste into a spec."""
     names = [c.name for j, c in enumerate(model.codings) if (j in turned) != (c.reversed_from is not None)]
     return f"[{', '.join(n if n.isidentifier() else json.dumps(n, ensure_ascii=False) for n in names)}]"
 
 
-def _negative_dependence(model: "AdditiveModel", sample: Sample) -> Iterator[Notice]:
+def _negative_dependence(model: AdditiveModel, sample: Sample) -> Iterator[Notice]:
     correlation, (values, weights, _) = sample.rank_correlation, sample.adjusted
     suspects = np.argwhere(np.triu(correlation < _NEGATIVE_RHO)).tolist()
     taus = {(i, j): kendall_tau(values[:, i], values[:, j], weights) for i, j in suspects}
@@ -146,7 +143,7 @@ def _negative_dependence(model: "AdditiveModel", sample: Sample) -> Iterator[Not
 
 
 def _correlated_groups(
-    model: "AdditiveModel", fitted: FittedModel, residual: FloatArray, clear: float
+    model: AdditiveModel, fitted: FittedModel, residual: FloatArray, clear: float
 ) -> Iterator[Notice]:
     structure, search = fitted.structure, model.spec.search
     if structure.is_nested or (search and search.name == NESTED_SEARCH):
@@ -168,7 +165,7 @@ def _correlated_groups(
 
 
 def _correlation_unexplained(
-    model: "AdditiveModel", fitted: FittedModel, residual: FloatArray
+    model: AdditiveModel, fitted: FittedModel, residual: FloatArray
 ) -> Iterator[Notice]:
     """Name two columns that a search left on their own although they are plainly related."""
     pairs = list(combinations((node for node in fitted.structure.roots() if isinstance(node, int)), 2))
@@ -190,7 +187,7 @@ def _correlation_unexplained(
 
 
 def _unequal_loadings(
-    model: "AdditiveModel", fitted: FittedModel, residual: FloatArray, clear: float
+    model: AdditiveModel, fitted: FittedModel, residual: FloatArray, clear: float
 ) -> Iterator[Notice]:
     if model.edge is not None or max(model.largest) > LARGEST_THINNED_COUNT:
         return
@@ -211,7 +208,7 @@ def _unequal_loadings(
         )
 
 
-def _reverse_fits_better(model: "AdditiveModel", fitted: FittedModel) -> Iterator[Notice]:
+def _reverse_fits_better(model: AdditiveModel, fitted: FittedModel) -> Iterator[Notice]:
     """Where answers crowd the top of their scale, refit them reversed, and say if that is better."""
     if model.edge is None or model.spec.fixed:
         return

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..model.components import IMPOSSIBLE, Distribution
+from ..model.columns.components import IMPOSSIBLE, Distribution
 from ..model.patterns import weigh
 from ..optimiser.likelihood import Batch
 from .circuit import TAILS, Sum

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..model.binned import BinnedMoments, BinnedPopulation, Bins, LatentClasses
-from ..model.cells import OPEN
+from ..model.columns.cells import OPEN
+from ..model.population.views import BinnedMoments, BinnedPopulation, Bins, LatentClasses
 from ..optimiser.blocks import Block, Node, Point
 from .distribution import TreeDistribution
 from .nodes import TreeNode

@@ -9,8 +9,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..model.cells import OPEN
-from ..model.components import Component, Distribution
+from ..model.columns.cells import OPEN
+from ..model.columns.components import Component, Distribution
 from ..model.patterns import distinct, ranges
 from ..optimiser.blocks import Node
 from .stratified import VALUE_BITS, Stratified

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..model.components import Component
-from ..model.estimators import estimates_of_values
+from ..model.columns.components import Component
+from ..model.columns.estimators import estimates_of_values
 from ..optimiser.blocks import Node
 from .large_counts import CountRows
 

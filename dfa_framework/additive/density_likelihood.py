@@ -1,6 +1,6 @@
 """The likelihood of continuous columns: each on its own, or the sum of a factor and a part of its own."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Self
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray
 from ..errors import Redactable, TiedValues
 from ..indicators.coded import slice_means
-from ..model.estimators import marginal_coordinates
+from ..model.columns.estimators import marginal_coordinates
 from ..model.groups import in_each_group
 from ..model.sample import Sample
 from ..optimiser.blocks import Block
@@ -16,9 +16,9 @@ from ..optimiser.coordinates import Coordinates
 from ..optimiser.likelihood import Hints, Maximum, Start
 from ..optimiser.runs import value_at
 from ..optimiser.starts import simpler_models
+from .by_rows import RowLikelihood, ScoredRows
 from .integral import distinct_rows, leaves, quadrature_at
 from .nodes import TreeNode
-from .single_batch import Evaluation, SingleLikelihood
 
 #: `Start.sharing` is the logit of the share of each row's smallest value that a start gives to the factor.
 _LITTLE, _SOME, _MOST = -2.0, 0.5, 2.5
@@ -35,7 +35,7 @@ _NEAR_DIVERGING = 1e-3
 _SHIFTS = (0.1, 0.5)
 
 
-class DensityLikelihood(SingleLikelihood):
+class DensityLikelihood(RowLikelihood):
     """The likelihood of trees of continuous columns.
 
     Its resolution is the level of the quadrature. ``constrain`` gives the coordinates of the blocks.
@@ -50,7 +50,7 @@ class DensityLikelihood(SingleLikelihood):
     ) -> None:
         self._sample, self._roots, self._constrain = sample, roots, constrain
         design = sample.model.design
-        self.n, self.resolution = sample.n, level
+        self.n, self.resolution, self.ridge = sample.n, level, _RIDGE_PER_ROW * sample.n
         self.coordinates = constrain(
             in_each_group([b for root in roots for b in root.blocks()], design.n_groups)
         )
@@ -99,14 +99,14 @@ class DensityLikelihood(SingleLikelihood):
     def may_reach_edge(self, z: FloatArray) -> BoolArray:
         return self.coordinates.nearing_edge(z)
 
-    def guess(self, sharing: float) -> FloatArray:
+    def guess(self, sharing: float, given: FloatArray) -> FloatArray:
         """Return each component's estimates if the factor were this share of each row's smallest value."""
         z = self._estimates(sharing, 0)
         # Ties make the integral diverge where densities rise steeply toward 0, and no fit can start from there.
         if not (self._has_factor and any(rows.tied.any() for rows, _ in self._runs)):
             return z
         for shift in _SHIFTS:
-            if np.isfinite(self.evaluate(z)[0]):
+            if np.isfinite(self.evaluate(z).value):
                 break
             z = self._estimates(sharing, shift)
         return z
@@ -128,13 +128,11 @@ class DensityLikelihood(SingleLikelihood):
                     z[self.coordinates.by_block[node.block._replace(group=group)][: component.size]] = found
         return z
 
-    def evaluate(self, z: FloatArray) -> Evaluation:
-        total = Evaluation(0.0, np.zeros(len(z)), _RIDGE_PER_ROW * self.n * np.eye(len(z)))
+    def scored_rows(self, z: FloatArray) -> Iterator[ScoredRows]:
         for rows, group in self._runs:
             places = self.places(rows.root, group)
-            found = rows.integrated({key: z[own] for key, own in places.items()}, self.resolution)
-            total = total.with_rows(rows.weights, found.log_likelihood, found.scores, places)
-        return total
+            integral = rows.integrated({key: z[own] for key, own in places.items()}, self.resolution)
+            yield ScoredRows(rows.weights, integral.log_likelihood, integral.scores, places)
 
     def _refuse_ties(self, z: FloatArray) -> None:
         for rows, group in self._runs:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,20 +9,17 @@ from ..arrays import FloatArray, IntArray, in_runs
 from ..contracts.family import ContinuousFamily
 from ..contracts.parameters import ByName
 from ..indicators.rows import Rows
-from ..model.binned import BinnedMoments, BinnedPopulation, Bins, LatentClasses
-from ..model.components import Component
-from ..model.continuous_draws import continuous_draws
-from ..model.lattice import N_CELLS, Lattice
-from ..model.population import Moments, Population, Posterior, Predictive
+from ..model.columns.components import Component
+from ..model.columns.continuous_draws import continuous_draws
+from ..model.columns.lattice import N_CELLS, Lattice
+from ..model.population.population import Moments, Population, Posterior, Predictive
+from ..model.population.views import BinnedMoments, BinnedPopulation, Bins, LatentClasses
 from ..model.sample import Sample
 from ..model.structure import Structure
 from ..optimiser.blocks import Point
 from .density_likelihood import FINEST_LEVEL
 from .integral import Integrated, TreeRows, leaves, runs
 from .nodes import TreeNode
-
-if TYPE_CHECKING:
-    from .model import AdditiveModel
 
 #: Margins and pairs are averaged over up to this many rows of a design, and rows are taken in runs of as many.
 _MOST_STRATA = 64
@@ -39,10 +35,10 @@ class DensityPopulation(Population):
     """Each tree is a column on its own, or one factor over columns."""
 
     def __init__(
-        self, sample: Sample, structure: Structure, point: Point, group: int, model: "AdditiveModel"
+        self, sample: Sample, structure: Structure, point: Point, group: int, roots: Sequence[TreeNode]
     ) -> None:
         super().__init__(sample, structure, point, group)
-        self._roots = model.trees(sample, structure)
+        self._roots = roots
 
     def draw(self, rng: np.random.Generator, design: FloatArray) -> FloatArray:
         nothing = np.full((len(design), len(self.model.names)), np.nan)

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..arrays import FloatArray, IntArray
 from ..limits import MOST_STATES
-from ..model.cells import OPEN
-from ..model.components import IMPOSSIBLE
+from ..model.columns.cells import OPEN
+from ..model.columns.components import IMPOSSIBLE
 from ..optimiser.blocks import Block, Node, Point
 from .nodes import TreeNode
 from .transition import MOST_VALUES, Transition, extent

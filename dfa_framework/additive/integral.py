@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import BoolArray, FloatArray, IntArray, in_runs
-from ..model.components import Distribution
+from ..model.columns.components import Distribution
 from ..model.patterns import collapse, weigh
 from ..model.sample import Sample
 from ..optimiser.blocks import Node

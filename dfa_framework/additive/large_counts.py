@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..model.cells import OPEN
-from ..model.components import Component
-from ..model.estimators import typical
+from ..model.columns.cells import OPEN
+from ..model.columns.components import Component
 from ..model.patterns import collapse, weigh
 from ..optimiser.blocks import Node
 from .node_tables import node_tables
@@ -52,7 +51,7 @@ def _is_smooth(component: Component) -> bool:
     """A heap on round numbers, or a support that ends, would fall between the strides."""
     if component.family.support() is not None:
         return False
-    values = {p.name: typical(p, np.array([_TYPICAL_PLACE])) for p in component.parameters}
+    values = {p.name: p.typical_at(np.array([_TYPICAL_PLACE])) for p in component.parameters}
     x = np.arange(1, _PROBED_VALUES)
     bare, modified = (own.unguarded(x, values) for own in (component.layers()[0], component))
     with np.errstate(invalid="ignore"):

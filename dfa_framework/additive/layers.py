@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..model.mass import is_rounding
+from ..model.columns.mass import is_rounding
 from ..model.patterns import ranges
 from .circuit import Sum
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import BoolArray, FloatArray
 from ..limits import MOST_STATES
-from ..model.components import Distribution
-from ..model.regression import Regression
+from ..model.columns.components import Distribution
+from ..model.columns.regression import Regression
 from ..optimiser.blocks import Block
 from ..optimiser.coordinates import MARGIN, Coordinates
 from ..optimiser.likelihood import Hints, Likelihood, Maximum, Start

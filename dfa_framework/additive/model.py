@@ -6,33 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import FloatArray
 from ..contracts.family import ContinuousFamily, Family
 from ..contracts.loadings import Loadings
-from ..contracts.modifiers import ObservationModifier
-from ..errors import DataError, Notice, SpecError, listing
+from ..errors import DataError, SpecError, listing
 from ..indicators.coded import Coding
 from ..indicators.design import Design
 from ..limits import LARGEST_THINNED_COUNT, MOST_STATES
-from ..model.audit import check_formula
-from ..model.columns import needs_top
-from ..model.components import Component
+from ..model.columns.audit import check_formula
+from ..model.columns.columns import needs_top
+from ..model.columns.components import Component
 from ..model.defaults import LINKED
 from ..model.groups import in_each_group
-from ..model.model import FittedModel, Model, Variables
-from ..model.population import Population
+from ..model.model import Model
+from ..model.population.population import Population
 from ..model.sample import Sample
 from ..model.structure import Part, Structure, indicators_below
 from ..optimiser.blocks import Address, Block, Node, Point
 from ..optimiser.likelihood import Likelihood
 from ..spec.model import Spec
-from .advice import advice
 from .density_population import DensityPopulation
 from .nodes import Edge, TreeNode, tree_node
 from .pieces import trees_likelihood
 from .population import AdditivePopulation
 from .unit_tree import TooLarge
-from .variables import variables
 
 #: Under thinning no answer bounds a factor. Its parameters stop at twice the largest total or at this, and
 #: it first gets a power of two of states, above twice the largest answer or this.
@@ -52,12 +48,12 @@ class AdditiveModel(Model):
         #: How a child keeps part of its parent's total; None where it takes all.
         assert isinstance(self.loadings, Loadings)
         self.edge = None if self.loadings.passes_all else Edge(self.loadings)
-        self._factor_family = spec.factor_family or spec.family
+        self.factor_family = spec.factor_family or spec.family
         of_columns = spec.modifiers or ()
-        self._factor_modifiers = of_columns if spec.factor_modifiers is None else spec.factor_modifiers
+        self.factor_modifiers = of_columns if spec.factor_modifiers is None else spec.factor_modifiers
         self._factors_need_top = spec.factor_family is None and needs_top(spec.family)
         self._factor_cap = None
-        if self.continuous or isinstance(self._factor_family, ContinuousFamily):
+        if self.continuous or isinstance(self.factor_family, ContinuousFamily):
             self._check_continuous()
         if self.edge is not None:
             check_formula(self.edge)
@@ -100,26 +96,14 @@ class AdditiveModel(Model):
 
     def group_population(self, sample: Sample, structure: Structure, point: Point, group: int) -> Population:
         if self.continuous:
-            return DensityPopulation(sample, structure, point, group, self)
-        return AdditivePopulation(sample, structure, point, group, self)
+            return DensityPopulation(sample, structure, point, group, self.trees(sample, structure))
+        return AdditivePopulation(sample, structure, point, group, self.trees(sample, structure))
 
     def is_loading(self, block: Block, label: str) -> bool:
         return isinstance(block.parameters, Edge)
 
-    def variables(self, fitted: FittedModel) -> Variables:
-        return variables(self, fitted)
-
-    def advice(self, fitted: FittedModel, residual: FloatArray) -> list[Notice]:
-        return advice(self, fitted, residual)
-
     def wants_hints(self, part: Part) -> bool:
         return len(part.factors) > 1 or (bool(part.factors) and self.edge is not None)
-
-    def describe_factors(self, main: Component) -> list[str]:
-        plugins = (self._factor_family, *self._factor_modifiers)
-        factors = " with ".join(p.shown_name for p in plugins if not isinstance(p, ObservationModifier))
-        words = [] if factors == main.name else [f"factors: {factors}"]
-        return [*words, f"loadings: {self.edge.name}"] if self.edge else words
 
     def trees(self, sample: Sample, structure: Structure) -> list[TreeNode]:
         """Return the root of each tree of a structure."""
@@ -163,7 +147,7 @@ class AdditiveModel(Model):
         return [build(root, None) for root in sorted(roots, key=lambda root: indicators_below(root, members))]
 
     def _factor_component(self, below: Sequence[int], first: tuple[str, ...]) -> Component:
-        columns, family = self.columns, self._factor_family
+        columns, family = self.columns, self.factor_family
         tops = [top for j in below if (top := columns.tops[j])]
         if not tops:
             tops = [max(1, self.largest[j]) for j in below]
@@ -176,7 +160,7 @@ class AdditiveModel(Model):
 
         return columns.shared(
             family,
-            self._factor_modifiers,
+            self.factor_modifiers,
             min(tops),
             self._factor_cap,
             first,
@@ -207,15 +191,15 @@ class AdditiveModel(Model):
             )
         if self.stated is not None and not self.stated.factors:
             return
-        for family in (*self.columns.families, self._factor_family):
+        for family in (*self.columns.families, self.factor_family):
             if not isinstance(family, ContinuousFamily) or family.takes_negative():
                 raise SpecError(
                     f"Additive factors of continuous columns need positive, continuous families, which "
                     f"{family.shown_name} is not. {instead}."
                 )
-        if self._factor_modifiers:
+        if self.factor_modifiers:
             raise SpecError(
-                f"{self._factor_modifiers[0].name} acts on counts, and the factors are continuous."
+                f"{self.factor_modifiers[0].name} acts on counts, and the factors are continuous."
             )
 
     def _check_thinnable(self, reaches: Sequence[int]) -> None:

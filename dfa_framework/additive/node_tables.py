@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..model.components import Component, Distribution
+from ..model.columns.components import Component, Distribution
 from ..model.patterns import distinct
 from ..optimiser.blocks import Node
 from .nodes import TreeNode

@@ -10,9 +10,9 @@ from ..arrays import BoolArray, FloatArray, IntArray
 from ..contracts.loadings import Loadings
 from ..contracts.parameters import ByName
 from ..errors import PluginError
-from ..model.cells import Cells
-from ..model.components import Component, Distribution, probed_counts
-from ..model.regression import Regression
+from ..model.columns.cells import Cells
+from ..model.columns.components import Component, Distribution, probed_counts
+from ..model.columns.regression import Regression
 from ..optimiser.blocks import Block, Node, Point
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ class TreeNode:
         if self.regression is None:
             return values
         assert design is not None
-        return self.regression.moved(values, self.regression.eta(z, design))
+        return self.component.moved(values, self.regression.eta(z, design))
 
     def walk(self) -> Iterator["TreeNode"]:
         """Yield every node, children before parents."""

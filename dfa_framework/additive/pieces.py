@@ -14,8 +14,9 @@ from ..arrays import BoolArray, FloatArray
 from ..model.sample import Sample
 from ..optimiser.blocks import Block
 from ..optimiser.coordinates import MARGIN, Coordinates
-from ..optimiser.likelihood import Batch, Hints, Likelihood, Maximum, Start
+from ..optimiser.likelihood import Hints, Likelihood, Maximum, Start
 from ..optimiser.multistart import maximise
+from ..optimiser.serial import Evaluation, SerialLikelihood
 from .batch import CircuitBatch
 from .density_likelihood import DensityLikelihood
 from .likelihood import AdditiveLikelihood
@@ -61,7 +62,7 @@ def _piece_count(sample: Sample) -> int:
     return int(sample.cache["pieces"])
 
 
-class PiecewiseLikelihood(Likelihood):
+class PiecewiseLikelihood(SerialLikelihood[None]):
     """A sum of likelihoods with the same coordinates."""
 
     def __init__(self, pieces: Sequence[AdditiveLikelihood]) -> None:
@@ -75,9 +76,21 @@ class PiecewiseLikelihood(Likelihood):
         """Each piece as a batch of one. Laying them out costs more than an evaluation, so they are kept."""
         return [CircuitBatch([piece], self.coordinates.size) for piece in self.pieces]
 
-    @classmethod
-    def batch(cls, members: Sequence[Self], width: int) -> "_PiecewiseBatch":
-        return _PiecewiseBatch(members, width)
+    def guess(self, sharing: float, given: FloatArray) -> FloatArray:
+        return np.asarray(self.batches[0].guess(np.array([sharing]), given[None])[0])
+
+    def evaluate(self, z: FloatArray, near: None = None) -> Evaluation[None]:
+        total, gradient = 0.0, np.zeros(len(z))
+        for batch in self.batches:
+            (value,), (slopes,) = batch.evaluate(z[None])
+            batch.release()
+            total, gradient = total + value, gradient + slopes
+        return Evaluation(z, total, gradient, None)
+
+    def information(self, evaluation: Evaluation[None], renewed: bool) -> FloatArray:
+        """The stand-in is the pilot's, scaled up."""
+        of_pilot = self.batches[0].evaluate_with_information(evaluation.z[None])[2][0]
+        return np.asarray(of_pilot * self.n / self._pilot.n)
 
     def starts(self, hints: Hints) -> list[Start]:
         pilot = self._pilot
@@ -115,33 +128,3 @@ class PiecewiseLikelihood(Likelihood):
                 )
                 batch.release()
         return second / _STEP
-
-
-class _PiecewiseBatch(Batch):
-    members: Sequence[PiecewiseLikelihood]
-
-    def __init__(self, members: Sequence[PiecewiseLikelihood], width: int) -> None:
-        self.members, self.width = members, width
-
-    def guess(self, sharing: FloatArray, given: FloatArray) -> FloatArray:
-        return CircuitBatch([member.pieces[0] for member in self.members], self.width).guess(sharing, given)
-
-    def evaluate(self, z: FloatArray) -> tuple[FloatArray, FloatArray]:
-        values, gradients = np.zeros(len(z)), np.zeros(z.shape)
-        for i, member in enumerate(self.members):
-            size = member.coordinates.size
-            for batch in member.batches:
-                (value,), (gradient,) = batch.evaluate(z[i, None, :size])
-                batch.release()
-                values[i] += value
-                gradients[i, :size] += gradient
-        return values, gradients
-
-    def evaluate_with_information(self, z: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The stand-in is the pilot's, scaled up."""
-        information = np.zeros((*z.shape, self.width))
-        for i, member in enumerate(self.members):
-            size = member.coordinates.size
-            own = member.batches[0].evaluate_with_information(z[i, None, :size])[2][0]
-            information[i, :size, :size] = own * member.n / member.pieces[0].n
-        return *self.evaluate(z), information

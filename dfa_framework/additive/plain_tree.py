@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, in_runs
-from ..model.components import IMPOSSIBLE
+from ..model.columns.components import IMPOSSIBLE
 from ..optimiser.blocks import Node, Point
 from .large_counts import FINAL_DEPTH, ROWS_AT_ONCE, CountRows
 from .nodes import TreeNode

@@ -3,18 +3,16 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
 from ..indicators.rows import Rows
-from ..model.binned import Bins
-from ..model.cells import OPEN
-from ..model.components import IMPOSSIBLE
-from ..model.curves import AnswerCurves
+from ..model.columns.cells import OPEN
+from ..model.columns.components import IMPOSSIBLE
 from ..model.patterns import collapse, weigh
-from ..model.population import Moments, Population, Posterior, Predictive
+from ..model.population.population import Moments, Population, Posterior, Predictive
+from ..model.population.views import AnswerCurves, Bins
 from ..model.sample import Sample
 from ..model.strata import Strata
 from ..model.structure import Structure
@@ -24,9 +22,6 @@ from .distribution import TreeDistribution
 from .large_counts import takes_windows
 from .nodes import TreeNode
 from .plain_tree import NodeMoments, PlainTree
-
-if TYPE_CHECKING:
-    from .model import AdditiveModel
 
 #: Rows are scored in runs of this many states in all, which bounds memory.
 _STATES_AT_ONCE = 1 << 20
@@ -47,13 +42,13 @@ class AdditivePopulation(Population):
     """Exact under truncation too. A factor's moments are those of its total."""
 
     def __init__(
-        self, sample: Sample, structure: Structure, point: Point, group: int, model: "AdditiveModel"
+        self, sample: Sample, structure: Structure, point: Point, group: int, roots: Sequence[TreeNode]
     ) -> None:
         super().__init__(sample, structure, point, group)
-        self._roots = model.trees(sample, structure)
+        self._roots = roots
         self._known: dict[Node, TreeDistribution] = {}
         self._known_plain: dict[Node, PlainTree] = {}
-        self._by_row = model.design.has_offsets
+        self._by_row = self.model.design.has_offsets
 
     def draw(self, rng: np.random.Generator, design: FloatArray) -> FloatArray:
         values = np.empty((len(design), len(self.model.names)), order="F")

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import FloatArray
-from ..model.components import IMPOSSIBLE, Component
-from ..model.estimators import histograms, rough_estimates, typical
+from ..model.columns.components import IMPOSSIBLE, Component
+from ..model.columns.estimators import histograms, rough_estimates
 from ..optimiser.coordinates import MARGIN
 from .stratified import Stratified
 from .tables import Tables
@@ -30,7 +30,7 @@ def guessed_tables(
             values[tables.numbers] = _geometric(tables, distribution, own)
         else:
             # The range of sharing, -4 to 4, is spread over the loadings' typical range.
-            guess = {p.name: typical(p, (own + 4) / 8) for p in distribution.parameters}
+            guess = {p.name: p.typical_at((own + 4) / 8) for p in distribution.parameters}
             known = given.ravel()[tables.source]
             z[tables.source] = np.where(np.isnan(known), distribution.coordinates(guess, len(own)), known)
             tables.fill(values, z)

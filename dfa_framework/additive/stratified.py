@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
+from ..contracts.links import Link
 from ..contracts.parameters import ByName
 from ..indicators.design import centred_terms
-from ..model.cells import Cells
-from ..model.components import Distribution
-from ..model.links import pull_back
+from ..model.columns.cells import Cells
+from ..model.columns.components import FURTHEST_ETA, Distribution
+from ..model.columns.regression import Regression
 from ..model.patterns import distinct, weigh
-from ..model.regression import Regression
 from ..model.sample import Sample
 from .nodes import TreeNode
 
@@ -26,7 +26,8 @@ class Stratified(Distribution):
 
     def __init__(self, regression: Regression, design: FloatArray) -> None:
         component = regression.component
-        super().__init__(component.name, regression.parameters, component.has_gradient)
+        has_gradient = component.has_gradient and type(component.link).pull_back is not Link.pull_back
+        super().__init__(component.name, regression.parameters, has_gradient)
         self.regression, self.component, self.support = regression, component, component.support
         self._log_exposure = regression.design.log_exposure(design)
         self._terms = np.ascontiguousarray(centred_terms(regression.terms, design).T)
@@ -45,12 +46,14 @@ class Stratified(Distribution):
         eta = self._log_exposure.take(strata)
         for name, term in terms.items():
             eta = eta + values[name] * term
-        eta = regression.clipped(eta)
-        moved, name = regression.moved(values, eta), regression.linked.name
+        moved, name = self.component.moved(values, eta), self.component.linked.name
         log, gradient = self.component._evaluate(self.totals(x), moved, with_gradient)
         if not with_gradient:
             return log, {}
-        by_value, by_eta = pull_back(regression.linked, values[name], eta, moved[name], gradient[name])
+        eta = np.clip(eta, -FURTHEST_ETA, FURTHEST_ETA)
+        pulled = self.component.link.pull_back(values[name], eta, moved[name], gradient[name])
+        assert pulled is not None
+        by_value, by_eta = pulled
         return log, {**gradient, name: by_value, **{label: by_eta * term for label, term in terms.items()}}
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..model.components import Distribution
+from ..model.columns.components import Distribution
 from ..model.patterns import ranges
 
 #: Tables up to this length are one strip each. Longer ones are cut into about six strips, of a length in

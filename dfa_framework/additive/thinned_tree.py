@@ -11,8 +11,8 @@ import numpy as np
 
 from ..arrays import BoolArray, FloatArray, IntArray
 from ..limits import MOST_TERMS
-from ..model.cells import OPEN
-from ..model.components import IMPOSSIBLE
+from ..model.columns.cells import OPEN
+from ..model.columns.components import IMPOSSIBLE
 from ..model.patterns import collapse, weigh
 from .circuit import Circuit, probabilities
 from .nodes import Edge, TreeNode

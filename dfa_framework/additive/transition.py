@@ -8,8 +8,8 @@ import numpy as np
 from ..arrays import FloatArray, IntArray
 from ..contracts.parameters import ByName
 from ..limits import FAR_SHARE
-from ..model.components import IMPOSSIBLE, Component
-from ..model.mass import is_rounding
+from ..model.columns.components import IMPOSSIBLE, Component
+from ..model.columns.mass import is_rounding
 from .nodes import Edge
 
 #: No node gets more states than this, which is four times the largest count.

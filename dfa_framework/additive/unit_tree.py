@@ -13,8 +13,8 @@ import numpy as np
 from ..arrays import FloatArray, IntArray
 from ..errors import DataError
 from ..limits import MOST_NESTED_TERMS, MOST_TERMS
-from ..model.cells import OPEN, Cells
-from ..model.components import Component
+from ..model.columns.cells import OPEN, Cells
+from ..model.columns.components import Component
 from ..model.patterns import collapse, ranges, weigh
 from .circuit import TAILS, Circuit, probabilities
 from .nodes import TreeNode

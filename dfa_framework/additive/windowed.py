@@ -1,6 +1,6 @@
 """The likelihood of one factor over large counts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Self
 
 import numpy as np
@@ -9,7 +9,9 @@ from ..arrays import FloatArray, in_runs
 from ..optimiser.blocks import Block
 from ..optimiser.coordinates import Coordinates
 from ..optimiser.likelihood import Hints, Maximum, Start
+from ..optimiser.serial import Evaluation
 from ..optimiser.starts import simpler_models
+from .by_rows import RowLikelihood, ScoredRows
 from .count_moments import CountMoments
 from .large_counts import (
     FINAL_DEPTH,
@@ -21,7 +23,6 @@ from .large_counts import (
     takes_windows,
 )
 from .nodes import TreeNode
-from .single_batch import Evaluation, SingleLikelihood
 from .stratified import RowSet
 
 #: A search's runs stop when they promise less log-likelihood than this, which is above the rough depth's noise.
@@ -67,8 +68,10 @@ def windowed(
     return WindowedLikelihood(runs, constrain(blocks), depth or ROUGH_DEPTH)
 
 
-class WindowedLikelihood(SingleLikelihood):
+class WindowedLikelihood(RowLikelihood):
     """Runs of rows, each with its group. The resolution is the depth of `peaks`."""
+
+    ridge = _RIDGE
 
     def __init__(self, runs: Sequence[tuple[CountRows, int]], coordinates: Coordinates, depth: int) -> None:
         self._runs, self.coordinates, self.resolution = runs, coordinates, depth
@@ -81,8 +84,6 @@ class WindowedLikelihood(SingleLikelihood):
         self._moments = CountMoments([rows for rows, _ in runs])
         # Otherwise the family may be far from true, and the outer products are then far from the information.
         self.foresees_gain = self._moments.families_follow_spread()
-        if self.foresees_gain:
-            self.newton_steps = _NEWTON_STEPS
         if depth < FINAL_DEPTH:
             self.precision = max(
                 self.precision, _FORESEEN_PRECISION if self.foresees_gain else _ROUGH_PRECISION
@@ -100,7 +101,7 @@ class WindowedLikelihood(SingleLikelihood):
             return None
         return type(self)(self._runs, self.coordinates, FINAL_DEPTH)
 
-    def guess(self, sharing: float) -> FloatArray:
+    def guess(self, sharing: float, given: FloatArray) -> FloatArray:
         start = self._moments.start(None if sharing == _BY_MOMENTS else 1 / (1 + np.exp(-sharing)))
         z = np.zeros(self.coordinates.size)
         for block, places in self.coordinates.by_block.items():
@@ -109,26 +110,28 @@ class WindowedLikelihood(SingleLikelihood):
             z[places[: len(own)]] = own
         return z
 
-    def evaluate(self, z: FloatArray) -> Evaluation:
-        total = Evaluation(0.0, np.zeros(len(z)), _RIDGE * np.eye(len(z)))
+    def scored_rows(self, z: FloatArray) -> Iterator[ScoredRows]:
         for rows, group in self._runs:
             places = self.places(rows.root, group)
-            found = rows.summed({key: z[own] for key, own in places.items()}, self.resolution)
-            total = total.with_rows(rows.weights, found.log_likelihood, found.scores, places)
-        return total
+            summed = rows.summed({key: z[own] for key, own in places.items()}, self.resolution)
+            yield ScoredRows(rows.weights, summed.log_likelihood, summed.scores, places)
 
-    def first_information(self, z: FloatArray, found: Evaluation) -> FloatArray:
+    def renews_information(self, steps: int) -> bool:
+        return self.foresees_gain and steps <= _NEWTON_STEPS
+
+    def information(self, evaluation: Evaluation[FloatArray], renewed: bool) -> FloatArray:
         """Under a family that fits badly the outer products are far too large, and a run would stop short."""
-        if self.foresees_gain or not np.isfinite(found.value):
-            return found.information
-        step = np.linalg.solve(found.information, -found.gradient)
+        z, value, gradient, outer_products = evaluation
+        if self.foresees_gain or not np.isfinite(value):
+            return outer_products
+        step = np.linalg.solve(outer_products, -gradient)
         step *= _STEP / max(np.abs(step).max(), np.finfo(float).tiny)
-        curvature = step @ (self.evaluate(z + step).gradient - found.gradient)
-        if curvature >= _LEAST_CURVATURE * step @ found.information @ step:
-            return found.information
+        curvature = step @ (self.evaluate(z + step).gradient - gradient)
+        if curvature >= _LEAST_CURVATURE * step @ outer_products @ step:
+            return outer_products
         beside = [self.evaluate(z + along).gradient for along in _STEP * np.eye(len(z))]
-        hessian = (np.array(beside) - found.gradient) / _STEP
+        hessian = (np.array(beside) - gradient) / _STEP
         if not np.isfinite(hessian).all():
-            return found.information
+            return outer_products
         curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
         return np.asarray(directions * (np.abs(curvatures) + _RIDGE) @ directions.T)

@@ -13,6 +13,7 @@ from ..errors import ClusterError, Notice, SpecError
 from ..fitting.parallel import Workers
 from ..inference.resampling import Resample, percentiles, recurrence, resample
 from ..inference.trial import Setting, Trial
+from ..kinds import reporter_of
 from ..results.notices import notice_attrs
 from ..results.restore import restore_counted, restore_model, restore_population, restore_structure
 from ..results.stored import FORMAT_VERSION
@@ -80,7 +81,7 @@ def bootstrap(
         raise SpecError(f"level is a share between 0 and 1, such as 0.95, not {level!r}.")
     model, data = restore_model(result), restore_counted(result)
     unsearched = "No search was repeated"
-    if search is None and model.stated and (reason := model.beyond_search(model.stated)):
+    if search is None and model.stated and (reason := reporter_of(model).beyond_search(model.stated)):
         search, unsearched = False, f"Since {reason}, none was run (`search` names one)"
     given = {"seed": seed, "search": None if search is False else search}
     given = {key: value for key, value in given.items() if value is not None}
@@ -122,7 +123,7 @@ def _bootstrap_dataset(
             f"{level:.4g} intervals need at least {needed:,} replicates. With {len(done.values):,} they are the "
             "range of the estimates, and too short.",
         )
-    groups = model.factor_indicators(
+    groups = reporter_of(model).factor_indicators(
         restore_structure(result, model), lambda: restore_population(result).point
     )
     variables = {

@@ -14,7 +14,7 @@ from ..indicators.coded import Indicators
 from ..indicators.guessing.raw_file import fractional_columns, infer_data_fields
 from ..indicators.notices.bands import band_notices
 from ..indicators.prepare import examine
-from ..model.columns import needs_top
+from ..model.columns.columns import needs_top
 from ..spec.keywords import SpecKeywords
 from ..spec.loading import SpecLike, load_open_spec, load_spec
 from ..spec.model import Spec

@@ -15,7 +15,7 @@ from ..indicators.coded import CodedColumn
 from ..indicators.guessing.starter_spec import starter_spec
 from ..indicators.prepare import Reading, examine
 from ..indicators.rows import as_codes
-from ..model.ranks import correlation, kendall_tau
+from ..model.dependence.ranks import correlation, kendall_tau
 from ..spec.data import SAMPLING_KEYS
 from ..spec.keywords import SpecKeywords
 from ..spec.loading import SpecLike, load_spec

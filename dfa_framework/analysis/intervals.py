@@ -13,7 +13,7 @@ from ..fitting.validity import check_bounds
 from ..indicators.rows import Rows
 from ..kinds import build_model
 from ..model.model import Model
-from ..model.population import Population
+from ..model.population.population import Population
 from ..model.sample import Sample
 from ..model.structure import Part, Structure
 from ..optimiser.blocks import Address, Point, point_at, reported_at
@@ -103,20 +103,21 @@ def _limits(
 
     def at_estimates(part: Part, profiled: Address | None) -> tuple[Likelihood, FloatArray, float]:
         likelihood = model.likelihood(sample, part, profiled=profiled)
-        z = model.fitted_point(part, likelihood, point)
+        z = model.form(sample, part, likelihood).fitted(point)
         likelihood = likelihood.accurate_around(z, value_at(likelihood, z))
         return likelihood, z, likelihood.exact_value(z, value_at(likelihood, z))
 
     for part in model.parts(structure):
         plain = at_estimates(part, None)
-        coordinates = plain[0].coordinates
+        coordinates, form = plain[0].coordinates, model.form(sample, part, plain[0])
         for block, places in coordinates.by_block.items():
             for label, free in zip(block.parameters.labels, coordinates.free[places], strict=True):
                 address = block.address(label)
                 wanted = (
                     not block.group and structure.name(address[0]) in chosen and model.moves(label) == moved
                 )
-                if free and wanted and address not in done and model.has_profile(part, address):
+                has_profile = form.is_fitted(block, label) and model.constraints.separable(address)
+                if free and wanted and address not in done and has_profile:
                     done.add(address)
                     shares_coordinates = not block.parameters.has_own_coordinate(label)
                     likelihood, z, value = at_estimates(part, address) if shares_coordinates else plain

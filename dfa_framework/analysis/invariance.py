@@ -14,7 +14,7 @@ from ..fitting.choosing import analyse
 from ..fitting.parallel import Workers
 from ..indicators.coded import Indicators
 from ..inference.invariance.results import invariance_dataset
-from ..model.columns import needs_top
+from ..model.columns.columns import needs_top
 from ..model.groups import CONFIGURAL, SCALAR
 from ..results.notices import notices_of
 from ..spec.keywords import SpecKeywords

@@ -15,7 +15,7 @@ from ..indicators.coded import Indicators
 from ..indicators.prepare import prepare_as
 from ..indicators.rows import Rows
 from ..model.model import Model
-from ..model.population import Population, Posterior
+from ..model.population.population import Population, Posterior
 from ..model.sample import never_recorded, recorded
 from ..output import expanded
 from ..results.effects import DIFFERENCE, ESTIMATED, effects_of

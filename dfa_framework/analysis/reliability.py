@@ -8,7 +8,7 @@ import xarray as xr
 from ..arrays import FloatArray
 from ..fitting.parallel import one_thread
 from ..indicators.rows import Rows
-from ..model.population import Population
+from ..model.population.population import Population
 from ..model.sample import Sample
 from ..results.restore import restore_population
 

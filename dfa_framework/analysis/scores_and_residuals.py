@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import FloatArray
+from ..contracts.links import cumulative
 from ..fitting.parallel import one_thread
 from ..indicators.coded import Indicators
 from ..indicators.rows import Rows
-from ..model.links import cumulative
-from ..model.model import DEGENERATE_FACTOR
-from ..model.population import Population
-from ..model.row_margins import Steps, answer_steps
+from ..model.population.population import Population
+from ..model.population.row_margins import Steps, answer_steps
+from ..model.reporter import DEGENERATE_FACTOR
 from ..model.sample import Sample
 from ..results.notices import notices_of
 from ..results.restore import restore_population

@@ -19,7 +19,7 @@ from ..indicators.prepare import read_design
 from ..kinds import build_model
 from ..limits import MOST_CELLS
 from ..model.defaults import complete
-from ..model.population import Population
+from ..model.population.population import Population
 from ..model.sample import Sample
 from ..optimiser.blocks import point_at
 from ..results.restore import restore_population

@@ -7,7 +7,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..arrays import Array
-from .parameters import within_bounds
+from ..errors import PluginError, SpecError, listing
+from .links import Link
+from .parameters import Parameter, Simplex, within_bounds
 from .plugin import Parametric
 
 
@@ -27,6 +29,9 @@ class Family(Parametric):
     implied_modifiers: ClassVar[tuple[str, ...]] = ()
     #: The parameter that linked factors move, by name. Default: the first.
     linked_parameter: ClassVar[str | None] = None
+    #: How they move it. Default: a positive parameter on the log scale, a probability on the logit scale, a simplex
+    #: by its cumulative logits, and a real parameter as it is.
+    linked_by: ClassVar[Link | None] = None
     #: Whether ``log_pmf`` costs the same at any x, as a recursion does not. Tails are then followed further.
     closed_form: ClassVar[bool] = False
 
@@ -92,3 +97,21 @@ class ContinuousFamily(Family):
             near, far = self.log_pdf(np.array([-0.5, -1000.0]), **within_bounds(self.parameters, typical))
         # The bare formula of an exponential is finite below 0 too, but it rises there.
         return bool(np.isfinite(near) and far < near)
+
+
+def linked_parameter(family: Family) -> Parameter:
+    """Return the parameter that eta moves."""
+    by_name = {p.name: p for p in family.parameters}
+    if not by_name:
+        raise SpecError(
+            f"The family {family.name} has no parameter for a linked factor, an exposure or a covariate to move."
+        )
+    name = family.linked_parameter or next(iter(by_name))
+    if name not in by_name:
+        raise PluginError(f'{family.name}: linked_parameter is "{name}", but it has {listing(by_name)}.')
+    return by_name[name]
+
+
+def is_categorical(family: Family) -> bool:
+    """Say whether a family gives each value a probability of its own."""
+    return any(isinstance(p, Simplex) for p in family.parameters)

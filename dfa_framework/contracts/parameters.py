@@ -17,10 +17,13 @@ import numpy as np
 
 from ..arrays import BoolArray, FloatArray
 from ..errors import PluginError
+from .links import CumulativeLogit, Identity, Link, Log, Logit, Shifted
 
 #: How far inside its domain a value stays. It moves a log-likelihood by about n times this.
 INSIDE = 1e-10
 
+#: A probability that a link has moved stays this far inside its domain, where log(1 - p) still has digits.
+_MOVED_INSIDE = 1e-14
 #: Parameters, or derivatives by them, by name.
 ByName = Mapping[str, FloatArray]
 
@@ -73,6 +76,33 @@ class Parameter(ABC):
         """The earlier parameters that its bounds are functions of."""
         return ()
 
+    @property
+    def shares_coordinates(self) -> bool:
+        """Whether its value depends on more coordinates than one."""
+        return bool(self.depends_on)
+
+    @property
+    def link(self) -> Link:
+        """The usual link of this type of parameter."""
+        return Identity()
+
+    def clipped(self, value: FloatArray) -> FloatArray:
+        """Return values that a link has moved, kept to where a plugin can work with them."""
+        return value
+
+    def typical_at(self, place: FloatArray) -> FloatArray:
+        """Return values at places from 0 to 1 in the typical range."""
+        low, high = self.typical
+        return low + place * (high - low)
+
+    def by_label(self, value: FloatArray) -> dict[str, FloatArray]:
+        """Return values, one for each component, under the names that results give them."""
+        return {self.name: value}
+
+    def from_labels(self, labelled: FloatArray) -> FloatArray:
+        """Return one component's value, along a first axis, from a number for each of `labels`."""
+        return labelled
+
     def ends(self, values: ByName) -> tuple[Any, Any]:
         """Return the smallest and the largest value, where the other parameters have these values."""
         return self.domain
@@ -114,6 +144,13 @@ class Positive(Parameter):
         return (0.0, self._reach * math.pi / 2)
 
     @property
+    def link(self) -> Link:
+        return Log()
+
+    def clipped(self, value: FloatArray) -> FloatArray:
+        return np.minimum(value, self.cap)
+
+    @property
     def _reach(self) -> float:
         return math.asinh(math.sqrt(self.cap))
 
@@ -131,6 +168,13 @@ class Positive(Parameter):
 @dataclass(frozen=True, kw_only=True)
 class Probability(Parameter):
     """A parameter between 0 and 1."""
+
+    @property
+    def link(self) -> Link:
+        return Logit()
+
+    def clipped(self, value: FloatArray) -> FloatArray:
+        return np.clip(value, _MOVED_INSIDE, 1 - _MOVED_INSIDE)
 
     def constrain(self, z: FloatArray) -> tuple[FloatArray, FloatArray]:
         return _share(z[:, 0]), np.sin(2 * z[:, 0])
@@ -247,6 +291,19 @@ class Real(Parameter):
         return standard.edges if unit > 0 else (-standard.edges[1], 0.0)
 
     @property
+    def link(self) -> Link:
+        if not self.natural_ends:
+            return Identity()
+        standard, origin, unit = self.as_standard()
+        return Shifted(standard.link, origin, unit)
+
+    def clipped(self, value: FloatArray) -> FloatArray:
+        if not self.natural_ends:
+            return value
+        standard, origin, unit = self.as_standard()
+        return np.asarray(origin + unit * standard.clipped((value - origin) / unit))
+
+    @property
     def _reach(self) -> float:
         return math.asinh(self.cap)
 
@@ -332,9 +389,23 @@ class Simplex(Parameter):
         """Return the coordinates that take and leave these amounts."""
         return _angle(taken / np.maximum(taken + left, np.finfo(float).tiny))
 
-    def complete(self, labelled: FloatArray) -> FloatArray:
-        """Return all the probabilities (1, value), from those that have a label."""
+    def from_labels(self, labelled: FloatArray) -> FloatArray:
         return np.append(labelled, max(1 - labelled.sum(), 0))[np.argsort((*self.order, 0))][None]
+
+    def by_label(self, value: FloatArray) -> dict[str, FloatArray]:
+        return {f"{self.name}{k}": value[:, k] for k in sorted(self.order)}
+
+    def typical_at(self, place: FloatArray) -> FloatArray:
+        """A simplex is uniform."""
+        return np.full((len(place), len(self.order) + 1), 1 / (len(self.order) + 1))
+
+    @property
+    def shares_coordinates(self) -> bool:
+        return True
+
+    @property
+    def link(self) -> Link:
+        return CumulativeLogit()
 
 
 def within_bounds(parameters: Sequence[Parameter], values: ByName) -> dict[str, FloatArray]:

@@ -15,7 +15,7 @@ from ..indicators.rows import as_codes
 from ..indicators.usable import check_within_groups, design_notices, varying
 from ..kinds import build_model
 from ..model import defaults
-from ..model.cells import OPEN
+from ..model.columns.cells import OPEN
 from ..model.groups import CONFIGURAL, SCALAR
 from ..model.model import Model
 from ..model.sample import Sample, recorded

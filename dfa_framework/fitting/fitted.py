@@ -13,14 +13,17 @@ from ..contracts.criterion import Criterion
 from ..contracts.search import RotationSearch
 from ..contracts.trees import canonical, leaves
 from ..errors import PluginError
-from ..model.model import Reported
-from ..model.population import Population
+from ..kinds import reporter_of
+from ..model.form import Form
+from ..model.population.population import Population
+from ..model.reporter import Figure, Reported, Reporter
 from ..model.sample import Sample
 from ..model.structure import Part, Structure, found_structure, full_structure
 from ..optimiser.blocks import Address, Block, Point
 from ..optimiser.floors import off_their_ends
-from ..optimiser.information import Examined, examine
+from ..optimiser.information import examine
 from ..optimiser.likelihood import Likelihood, Maximum
+from ..optimiser.uncertainty import Examined
 from .parallel import Workers, one_thread
 from .parts import PartFit, is_slow
 from .scorer import Scorer
@@ -57,11 +60,27 @@ class Fitted:
         return dict(zip(self.fits, examined, strict=True))
 
     @cached_property
+    def forms(self) -> dict[Part, Form]:
+        """How the result shows each part."""
+        return {p: self.sample.model.form(self.sample, p, self.likelihoods[p]) for p in self.fits}
+
+    @cached_property
     def reported(self) -> dict[Part, Reported]:
         """Each part's maximum as the result shows it."""
-        sample, examined = self.sample, self.examined
         with one_thread():
-            return {p: sample.model.reported(sample, p, self.likelihoods[p], examined[p]) for p in self.fits}
+            return {
+                p: Reported(form.coordinates, form.shown(self.examined[p])) for p, form in self.forms.items()
+            }
+
+    @cached_property
+    def reporter(self) -> Reporter[Any]:
+        return reporter_of(self.sample.model)
+
+    @cached_property
+    def figures(self) -> list[dict[str, Figure]]:
+        """Each group's loadings, correlations and other figures of the whole model."""
+        with one_thread(), np.errstate(divide="ignore", invalid="ignore"):
+            return [self.reporter.figures(self, group) for group in range(self.sample.model.design.n_groups)]
 
     @cached_property
     def unrounded(self) -> set[Address]:
@@ -106,12 +125,10 @@ class Fitted:
         point: dict[Block, FloatArray] = {}
         for part, fit in self.fits.items():
             if settled:
-                likelihood, examined = self.reported[part]
-                point |= likelihood.coordinates.split(examined.z)
+                coordinates, examined = self.reported[part]
+                point |= coordinates.split(examined.z)
             else:
-                point |= self.sample.model.reported_point(
-                    self.sample, part, self.likelihoods[part], fit.maximum.z
-                )
+                point |= self.forms[part].shown_point(fit.maximum.z)
         return point
 
     def scores_alone(self, indicators: Sequence[int]) -> dict[int, float]:
@@ -121,10 +138,7 @@ class Fitted:
 
     def warm_starts(self) -> dict[Part, Any]:
         """Return what fits to similar samples can start from."""
-        model, sample = self.sample.model, self.sample
-        return {
-            p: model.warm_start(sample, p, self.likelihoods[p], fit.maximum.z) for p, fit in self.fits.items()
-        }
+        return {part: self.forms[part].warm_start(fit.maximum.z) for part, fit in self.fits.items()}
 
     def gain_on(self, part: Part, sample: Sample) -> float:
         """Return how much lower a part's criterion is when it is fitted to another sample."""
@@ -138,7 +152,7 @@ class Fitted:
 def fit_sample(sample: Sample, workers: Workers, structure: Structure | None = None) -> Fitted:
     """Fit a structure: the one given, else the model's stated one, else the one that its search finds."""
     model, scorer = sample.model, Scorer(sample, workers)
-    with one_thread(), progress.task(f"Fitting {model.describe()}"):
+    with one_thread(), progress.task(f"Fitting {reporter_of(model).describe()}"):
         if given := structure or model.stated:
             return fit_structure(scorer, given)
         fitted = fit_structure(scorer, searched(scorer))

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from ..arrays import FloatArray
 from ..contracts.parameters import within_bounds
 from ..errors import DataError, SpecError, listing
-from ..model.audit import Settings, allowed_error, check_mass, check_numbers, check_overflow
+from ..kinds import reporter_of
+from ..model.columns.audit import Settings, allowed_error, check_mass, check_numbers, check_overflow
 from ..model.model import Model
 from ..model.sample import Sample
 from ..model.structure import Part, Structure
@@ -103,6 +104,6 @@ def _refuse_impossible(sample: Sample, indicators: Sequence[int]) -> None:
     names = listing(f'"{model.names[j]}"' for j in indicators)
     fix = "Change the values under `fixed`" if model.constraints.fixed else "Allow larger values"
     raise DataError(
-        f"The values of {names} are impossible under the model ({model.describe()}), whatever its "
+        f"The values of {names} are impossible under the model ({reporter_of(model).describe()}), whatever its "
         f"free parameters. {fix}, or choose another family."
     )

@@ -9,7 +9,7 @@ from ..arrays import IntArray
 from ..errors import DataError
 from ..indicators.rows import Rows
 from ..limits import MOST_CELLS
-from ..model.population import Population
+from ..model.population.population import Population
 
 #: Systematic sampling starts this far inside a step, so that rounding cannot move an individual to the next row.
 _CLEAR_OF_ENDS = 1e-6

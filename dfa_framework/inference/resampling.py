@@ -32,7 +32,7 @@ def resample(
     """Search one resample, and fit the result's own structure to it, so that every parameter has a value."""
     drawn = (searcher or fit).resampled(rng)
     fitted = drawn.fitted
-    found = frozenset(drawn.model.factor_indicators(fitted.structure, lambda: drawn.solution.point))
+    found = frozenset(fitted.reporter.factor_indicators(fitted.structure, lambda: drawn.solution.point))
     if fit.model.stated is None:
         # The search has fitted most of these parts already.
         fitted = fit_structure(fitted.scorer, structure)

@@ -18,10 +18,10 @@ from ..fitting.fitted import Fitted, fit_sample
 from ..fitting.parallel import Workers
 from ..indicators.coded import Indicators
 from ..indicators.rows import Rows
+from ..kinds import reporter_of
 from ..model import defaults
-from ..model.adjustment import independence
 from ..model.model import Model
-from ..model.population import Population
+from ..model.population.population import Population
 from ..model.sample import Sample, recorded
 from ..model.structure import Part, Structure
 from ..optimiser.blocks import Point
@@ -167,7 +167,7 @@ class Trial(Fit):
     @property
     def members(self) -> dict[str, frozenset[str]]:
         structure = self.model.stated or self.solution.structure
-        groups = self.model.factor_indicators(structure, lambda: self.solution.point)
+        groups = reporter_of(self.model).factor_indicators(structure, lambda: self.solution.point)
         return {
             structure.name(factor): frozenset(self.indicators[j] for j in group)
             for factor, group in zip(structure.factors, groups, strict=True)
@@ -248,7 +248,7 @@ class Trial(Fit):
             return self._drawn(draws.shuffled(self.rows, rng), similar=False)
         # Shuffling would also part the answers from their rows' design, so the fit without factors stands in.
         if self._independence is None:
-            self._independence = independence(Sample(self.model, self.rows))
+            self._independence = self.model.independence(Sample(self.model, self.rows))
         return self._drawn(draws.simulated(self.rows, rng, self._independence), similar=False)
 
     def replicate(self, function: Callable[[np.random.Generator], T], count: int) -> Replicates[T]:
@@ -267,7 +267,7 @@ class Trial(Fit):
         """Return the rival that `auto` chooses, and a note that names it."""
         fitted = analyse(self._data, spec, self.setting.workers, held).fitted
         model = fitted.sample.model
-        message = f"The rival's `auto` chose {model.describe()}"
+        message = f"The rival's `auto` chose {reporter_of(model).describe()}"
         if self.model.spec.fixed or self.model.spec.equal:
             message += ", with none of the model's constraints"
         rival = Trial(model, as_coded(self._data, model), self.setting, held=held, fitted=fitted)

@@ -9,10 +9,10 @@ import numpy as np
 from ..arrays import FloatArray, IntArray, in_runs
 from ..contracts.family import ContinuousFamily
 from ..limits import FAR_SHARE, LARGEST_COUNT
-from ..model.cells import OPEN
-from ..model.continuous_draws import continuous_draws
-from ..model.observation import Observation
-from .links import LinkedComponent
+from ..model.columns.cells import OPEN
+from ..model.columns.continuous_draws import continuous_draws
+from ..model.columns.observation import Observation
+from .parameters.columns import LinkedComponent
 
 #: Every total up to this is summed. Beyond it the steps are half a Poisson's standard deviation, or a share of
 #: the total if that is longer: at most the first below, and the second times the slope.

@@ -1,29 +1,25 @@
 """The linked model with every column on every factor: fitted in echelon form, and reported rotated."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..arrays import FloatArray
 from ..errors import SpecError
 from ..indicators.coded import Coding
 from ..indicators.design import Design
 from ..limits import LARGEST_LOADING, MOST_LINKED_FACTORS
-from ..model.model import Reported
+from ..model.form import Form
 from ..model.sample import Sample
-from ..model.structure import Part, Structure
-from ..optimiser.blocks import Address, Block, Node, Point, point_at, values_at
+from ..model.structure import Part, Structure, full_structure
+from ..optimiser.blocks import Address, Block, Node
 from ..optimiser.coordinates import Coordinates
-from ..optimiser.information import Examined
 from ..optimiser.likelihood import Likelihood
 from ..spec.model import Spec
-from .likelihood import LinkedLikelihood, Progress
-from .links import LOADING
 from .model import LinkedModel
-from .rotation import Rotator, anchors, in_echelon_form
-from .whole import WholeModel
+from .parameters.columns import LOADING
+from .rotation import Rotation, anchors
+from .sites.likelihood import LinkedLikelihood, Progress
 
 #: A rotation can lengthen a loading that stopped at its cap in the fit. This leaves room for any that means something.
 _ROTATED_CAP = 100 * LARGEST_LOADING
@@ -46,7 +42,7 @@ class RotatedModel(LinkedModel):
             raise SpecError(
                 f"n_factors: a rotation of {len(self.names)} columns takes up to {most}, not {spec.n_factors}."
             )
-        if self._search.is_oblique() and not self._correlated("F1", "F2"):
+        if self._search.is_oblique() and not self.correlated("F1", "F2"):
             raise SpecError(
                 "The loadings make the factors independent, and this rotation lets them correlate. Leave "
                 "`correlated` out, or choose an orthogonal rotation."
@@ -68,60 +64,14 @@ class RotatedModel(LinkedModel):
         progress = progress or Progress(anchors=self._anchors(sample, len(part.factors)))
         return super().likelihood(sample, _echelon(part, progress.anchors), progress, profiled)
 
-    def reported(self, sample: Sample, part: Part, likelihood: Likelihood, examined: Examined) -> Reported:
+    def form(self, sample: Sample, part: Part, likelihood: Likelihood) -> Form:
         if not _is_rotated(part):
-            return Reported(likelihood, examined)
+            return Form(likelihood)
         assert isinstance(likelihood, LinkedLikelihood)
-        progress = Progress(grid=likelihood.resolution.grid)
-        rotated = LinkedLikelihood(self.pieces(sample, part), self.spec.seed, progress)
-        return Reported(rotated, self._rotator(sample, part, likelihood).examined(examined))
+        return Rotation(likelihood, self.geometries(part), self._n_axes, sample, self._search)
 
-    def reported_point(self, sample: Sample, part: Part, likelihood: Likelihood, z: FloatArray) -> Point:
-        if not _is_rotated(part):
-            return likelihood.coordinates.split(z)
-        rotator = self._rotator(sample, part, likelihood)
-        return rotator.rotated[0].coordinates.split(rotator.point(z))
-
-    def reported_coordinates(self, sample: Sample, part: Part) -> Coordinates:
-        return (
-            self.geometries(part)[0].coordinates
-            if part.factors
-            else super().reported_coordinates(sample, part)
-        )
-
-    def fitted_point(self, part: Part, likelihood: Likelihood, shown: Point) -> FloatArray:
-        if not _is_rotated(part):
-            return super().fitted_point(part, likelihood, shown)
-        assert isinstance(likelihood, LinkedLikelihood)
-        echelon, rotated, values = likelihood.pieces.groups, self.geometries(part), values_at(shown)
-        coordinates = rotated[0].coordinates
-        z = in_echelon_form(
-            echelon, rotated, coordinates.join(point_at(coordinates.blocks, values)), self._n_axes
-        )
-        # A profiled probability changes its column's own coordinates, so those are taken from the values.
-        for group, geometry in enumerate(echelon):
-            for j, (own, places) in enumerate(zip(geometry.components, geometry.own_places, strict=True)):
-                (z[places],) = point_at([Block(j, own, group)], values).values()
-        return z
-
-    def warm_start(self, sample: Sample, part: Part, likelihood: Likelihood, z: FloatArray) -> Any:
-        progress = super().warm_start(sample, part, likelihood, z)
-        if not _is_rotated(part):
-            return progress
-        rotator = self._rotator(sample, part, likelihood)
-        return replace(progress, reference=rotator.rotated[0].loadings(rotator.point(z)))
-
-    def has_profile(self, part: Part, address: Address) -> bool:
-        node, label = address
-        rotates = not isinstance(node, int) or label.partition("[")[0] == LOADING
-        return not (rotates and _is_rotated(part)) and super().has_profile(part, address)
-
-    def factor_indicators(self, structure: Structure, point: Callable[[], Point]) -> list[tuple[int, ...]]:
-        """A rotated factor is known by the columns that load on it most."""
-        if not structure.factors:
-            return []
-        main = np.abs(WholeModel(self, structure, values_at(point())).loadings).argmax(axis=1)
-        return [tuple(np.flatnonzero(main == k).tolist()) for k in range(len(structure.factors))]
+    def found_structure(self, factors: Mapping[str, Sequence[str]]) -> Structure:
+        return full_structure(self.names, len(factors))
 
     def loading_cap(self, part: Part) -> float:
         return _ROTATED_CAP if _is_rotated(part) else LARGEST_LOADING
@@ -146,13 +96,6 @@ class RotatedModel(LinkedModel):
                 f"partial: a rotation of {count} factors needs as many columns that the groups share."
             )
         return tuple(shared[i] for i in anchors(sample.rank_correlation[np.ix_(shared, shared)], count))
-
-    def _rotator(self, sample: Sample, part: Part, likelihood: Likelihood) -> Rotator:
-        assert isinstance(likelihood, LinkedLikelihood)
-        reference = likelihood.resolution.reference
-        return Rotator(
-            likelihood.pieces.groups, self.geometries(part), self._n_axes, sample, self._search, reference
-        )
 
 
 def _is_rotated(part: Part) -> bool:

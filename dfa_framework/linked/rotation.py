@@ -6,20 +6,25 @@ The result reports the same model with its factors rotated, which has more param
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
 from ..contracts.search import RotationSearch
 from ..errors import PluginError
+from ..model.columns.capped import capped
+from ..model.form import Form
 from ..model.sample import Sample
-from ..optimiser.information import Examined
+from ..optimiser.blocks import Block, Point, point_at, values_at
 from ..optimiser.rotation import nearest_axes, projected_gradient, rotate
-from .geometry import Geometry
-from .links import MEAN, VARIANCE
-from .responses import Column
-from .standardized import error_variance
+from ..optimiser.uncertainty import Examined
+from .parameters.columns import MEAN, VARIANCE, ColumnParameters
+from .parameters.geometry import Geometry
+from .parameters.matrices import Matrices
+from .sites.likelihood import LinkedLikelihood
+from .standardized import error_variances_of
 
 #: A complexity can have several minima, so the rotation starts from this many random axes too, loosely.
 _RANDOM_STARTS, _LOOSE, _TIGHT = 10, 1e-3, 1e-8
@@ -38,76 +43,117 @@ def anchors(correlation: FloatArray, count: int) -> tuple[int, ...]:
     return tuple(qr(components.T, mode="r", pivoting=True)[1][:count].tolist())
 
 
-def in_echelon_form(
-    echelon: Sequence[Geometry], rotated: Sequence[Geometry], z: FloatArray, n_axes: int
-) -> FloatArray:
-    """Return the coordinates in echelon form of the same model as the rotated ``z``."""
-    n_loadings = (echelon[0].loading_places >= 0).sum(axis=1)
-    first = np.argsort(n_loadings, kind="stable")[: len(echelon[0].factors.factors)]
-    changes = []
-    for geometry in rotated[:n_axes]:
-        root = geometry.root(z[None])[0]
-        changes.append(np.linalg.qr((geometry.loadings(z) @ root)[first].T)[0].T @ np.linalg.inv(root))
-    return _point(echelon, rotated, z, np.array(changes))
+class Rotation(Form):
+    """The two forms of one part in each group, and what rotates the first into the second.
 
+    ``n_axes`` groups are rotated on their own. Groups that share their loadings take the first one's axes.
+    """
 
-class Rotator(NamedTuple):
-    """The two forms of one part in each group, and what rotates the first into the second."""
+    def __init__(
+        self,
+        likelihood: LinkedLikelihood,
+        rotated: Sequence[Geometry],
+        n_axes: int,
+        sample: Sample,
+        search: RotationSearch,
+    ) -> None:
+        self.likelihood, self.coordinates = likelihood, rotated[0].coordinates
+        self.echelon, self.rotated, self.n_axes = likelihood.groups, rotated, n_axes
+        self.sample, self.search = sample, search
+        #: Loadings (column, factor) of a similar sample, whose order and signs the factors take.
+        self.reference = likelihood.resolution.reference
 
-    echelon: Sequence[Geometry]
-    rotated: Sequence[Geometry]
-    #: How many groups are rotated on their own. Groups that share their loadings take the first one's axes.
-    n_axes: int
-    sample: Sample
-    search: RotationSearch
-    #: Loadings (column, factor) of a similar sample, whose order and signs the factors take.
-    reference: FloatArray | None
+    def shown_point(self, z: FloatArray) -> Point:
+        return self.coordinates.split(self._rotated(z))
 
-    def point(self, z: FloatArray) -> FloatArray:
-        """Return the rotated coordinates."""
-        return self._at(
-            z, self._all_axes(z, [self._standardizers(own, z)[0] for own in self.echelon[: self.n_axes]])
+    def fitted(self, shown: Point) -> FloatArray:
+        z, n_loadings = super().fitted(shown), (self.echelon[0].loading_places >= 0).sum(axis=1)
+        anchors = np.argsort(n_loadings, kind="stable")[: len(self.echelon[0].factors.factors)]
+        changes = []
+        for geometry in self.rotated[: self.n_axes]:
+            root = geometry.root(z[None])[0]
+            changes.append(np.linalg.qr((geometry.loadings(z) @ root)[anchors].T)[0].T @ np.linalg.inv(root))
+        z, values = _point(self.echelon, self.rotated, z, np.array(changes)), values_at(shown)
+        # A profiled probability changes its column's own coordinates, so those are taken from the values.
+        for group, geometry in enumerate(self.echelon):
+            blocks = [Block(j, own, group) for j, own in enumerate(geometry.components)]
+            z[np.concatenate(geometry.own_places)] = np.concatenate(list(point_at(blocks, values).values()))
+        return z
+
+    def is_fitted(self, block: Block, label: str) -> bool:
+        parameters, (node, _) = block.parameters, block.address(label)
+        return (
+            isinstance(node, int)
+            and isinstance(parameters, ColumnParameters)
+            and label not in parameters.loadings
         )
 
-    def examined(self, fitted: Examined) -> Examined:
-        """Return the rotated maximum. Its covariance allows for the rotation's own dependence on the estimates."""
-        z, oblique = fitted.z, self.search.is_oblique()
-        standardizers = [self._standardizers(own, z) for own in self.echelon[: self.n_axes]]
+    def warm_start(self, z: FloatArray) -> Any:
+        return replace(self.likelihood.warm_start(z), reference=self.rotated[0].loadings(self._rotated(z)))
+
+    def shown(self, examined: Examined) -> Examined:
+        """The covariance allows for the rotation's own dependence on the estimates."""
+        from scipy.sparse import diags_array
+
+        z, oblique = examined.z, self.search.is_oblique()
+        standardizers = [self._standardizers(geometry, z) for geometry in self.echelon[: self.n_axes]]
         axes = self._all_axes(z, [values for values, _ in standardizers])
 
-        def gradient_and_point(move: FloatArray, turn: FloatArray) -> FloatArray:
-            """Return the complexity's gradient and then the rotated coordinates, after small changes."""
-            turned, gradients = np.array([nearest_axes(own, oblique) for own in axes + turn]), []
-            for geometry, (values, by_z), own in zip(self.echelon, standardizers, turned, strict=False):
-                loadings = geometry.loadings(z + move) * (values + by_z @ move)[:, None]
-                gradients.append(projected_gradient(loadings, own, self.search.complexity, oblique)[1])
-            return np.append(gradients, self._at(z + move, turned))
+        def after(turn: FloatArray) -> FloatArray:
+            """Return the rotated coordinates, and the complexity's gradient by the axes and by the coordinates."""
+            turned = np.array([nearest_axes(of_group, oblique) for of_group in axes + turn])
+            by_axes, by_z = [], np.zeros(len(z))
+            for geometry, (values, jacobian), of_group in zip(
+                self.echelon, standardizers, turned, strict=False
+            ):
+                loadings, inverse = geometry.loadings(z) * values[:, None], np.linalg.inv(of_group)
+                by_axes.append(projected_gradient(loadings, of_group, self.search.complexity, oblique)[1])
+                by_z += jacobian.T @ (self.search.complexity(loadings @ inverse.T)[1] @ inverse).ravel()
+            return np.concatenate([self._at(z, turned), np.ravel(by_axes), by_z])
 
-        here = gradient_and_point(0 * z, 0 * axes)
-        by_z = (
-            np.array([gradient_and_point(move, 0 * axes) - here for move in _STEP * np.eye(len(z))]) / _STEP
-        )
         # Some turns change nothing, which only central differences show exactly enough.
         turns = _STEP * np.eye(axes.size).reshape(-1, *axes.shape)
-        by_axes = np.array([gradient_and_point(0 * z, t) - gradient_and_point(0 * z, -t) for t in turns]) / (
-            2 * _STEP
-        )
-        gradient_by_z, point_by_z = np.split(by_z.T, [axes.size])
-        gradient_by_axes, point_by_axes = np.split(by_axes.T, [axes.size])
+        by_turn = np.array([after(turn) - after(-turn) for turn in turns]) / (2 * _STEP)
+        point_by_axes, curvature, mixed = np.split(by_turn.T, np.cumsum([self.coordinates.size, axes.size]))
         # The axes follow the estimates so that the complexity's gradient stays 0: the implicit function theorem.
-        axes_by_z = -np.linalg.pinv(gradient_by_axes, rtol=_NO_CURVATURE) @ gradient_by_z
-        jacobian = point_by_z + point_by_axes @ axes_by_z
-        jacobian[~self.rotated[0].coordinates.free] = 0
-
-        on_edge = np.zeros(len(jacobian), dtype=bool)
-        on_edge[_unrotated_places(self.rotated)] = fitted.on_edge[_unrotated_places(self.echelon)]
-        flat = jacobian @ fitted.flat
-        return fitted._replace(
+        axes_by_z = -np.linalg.pinv(curvature, rtol=_NO_CURVATURE) @ mixed.T
+        free = diags_array(self.coordinates.free.astype(float))
+        point_by_z, point_by_axes = free @ self._jacobian(z, axes), free @ point_by_axes
+        on_edge = np.zeros(self.coordinates.size, dtype=bool)
+        on_edge[_unrotated_places(self.rotated)] = examined.on_edge[_unrotated_places(self.echelon)]
+        flat = point_by_z @ examined.flat + point_by_axes @ (axes_by_z @ examined.flat)
+        return examined._replace(
             z=self._at(z, axes),
             on_edge=on_edge,
-            covariance=jacobian @ fitted.covariance @ jacobian.T,
+            covariance=examined.covariance.transformed(point_by_z, point_by_axes, axes_by_z),
             flat=flat / np.linalg.norm(flat, axis=0),
         )
+
+    def _jacobian(self, z: FloatArray, axes: FloatArray) -> Any:
+        """Return the sparse derivatives of the rotated coordinates by the fitted ones, with the axes held."""
+        from scipy.sparse import csr_array
+
+        here = self._at(z, axes)
+        unrotated = zip(
+            _unrotated_places(self.rotated).tolist(), _unrotated_places(self.echelon).tolist(), strict=True
+        )
+        entries = dict.fromkeys(unrotated, 1.0)
+        for source, target in zip(self.echelon, self.rotated, strict=True):
+            # A column's loadings move only its own, so one step serves a factor in all the columns.
+            steps = [(places, target.loading_places) for places in source.loading_places.T]
+            steps += [(place[None], _factor_places(target)[None]) for place in _factor_places(source)]
+            for places, reached in steps:
+                moved, present = z.copy(), places >= 0
+                moved[places[present]] += _STEP
+                slopes = (self._at(moved, axes) - here)[reached[present]] / _STEP
+                rows, columns = np.broadcast_arrays(reached[present], places[present, None])
+                pairs = zip(rows.ravel().tolist(), columns.ravel().tolist(), strict=True)
+                entries.update(zip(pairs, slopes.ravel().tolist(), strict=True))
+        return csr_array((list(entries.values()), np.transpose(list(entries))), shape=(len(here), len(z)))
+
+    def _rotated(self, z: FloatArray) -> FloatArray:
+        standardizers = [self._standardizers(geometry, z)[0] for geometry in self.echelon[: self.n_axes]]
+        return self._at(z, self._all_axes(z, standardizers))
 
     def _at(self, z: FloatArray, axes: FloatArray) -> FloatArray:
         return _point(self.rotated, self.echelon, z, axes.swapaxes(1, 2))
@@ -151,21 +197,31 @@ class Rotator(NamedTuple):
                 f"loadings' shape {loadings.shape}."
             )
 
-    def _standardizers(self, echelon: Geometry, z: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return what standardizes each column's loadings, which no rotation changes, and its derivatives."""
-        tangent, observations = echelon.tangent(z), self.sample.model.observations
-        standardizers, derivatives = np.empty(len(tangent.slopes)), np.empty((len(tangent.slopes), len(z)))
-        for j, (slope, own) in enumerate(zip(tangent.slopes, echelon.own_places, strict=True)):
-            error = error_variance(
-                self.sample, j, Column(echelon.components[j], z[own], observations[j]), abs(slope)
-            )
-            local_by_z = tangent.of_columns[j, [*range(len(own)), -1]]
-            # A column with one loading has a slope of either sign, and the variance goes by its size.
-            local_by_z[-1] *= np.sign(slope)
-            variance_by_z = error.gradient @ local_by_z + 2 * abs(slope) * local_by_z[-1]
-            standardizers[j] = (slope**2 + error.value) ** -0.5
-            derivatives[j] = -(standardizers[j] ** 3) / 2 * variance_by_z
-        return standardizers, derivatives
+    def _standardizers(self, echelon: Geometry, z: FloatArray) -> tuple[FloatArray, Any]:
+        """Return what standardizes each column's loadings, which no rotation changes.
+
+        Also return the sparse derivatives (column and factor, coordinate) of the standardized loadings.
+        """
+        from scipy.sparse import csr_array
+
+        matrices = Matrices(echelon, z)
+        (d, size), slopes = matrices.loadings.shape, matrices.slopes
+        errors = error_variances_of(self.sample, range(d), matrices)
+        standardizers = (slopes**2 + errors.values) ** -0.5
+        # The latent response's variance by a column's own coordinates, and then by its loadings.
+        by_slope = 2 * slopes + np.sign(slopes) * errors.gradients[:, -1]
+        by_local = np.hstack([errors.gradients[:, :-1], by_slope[:, None] * matrices.directions])
+        derivatives = (
+            -(standardizers**3 / 2)[:, None, None] * matrices.loadings[:, :, None] * by_local[:, None]
+        )
+        derivatives[:, :, -size:] += standardizers[:, None, None] * np.eye(size)
+        derivatives[:, :, -size:] *= capped(z[echelon.loading_places], *echelon.slope.domain)[1][:, None]
+        places = np.hstack([echelon.padded_own_places, echelon.loading_places])
+        rows, columns = np.broadcast_arrays(np.arange(d * size).reshape(d, size, 1), places[:, None])
+        present = columns >= 0
+        return standardizers, csr_array(
+            (derivatives[present], (rows[present], columns[present])), (d * size, len(z))
+        )
 
 
 def _point(
@@ -206,6 +262,12 @@ def _unrotated_places(groups: Sequence[Geometry]) -> IntArray:
     return np.concatenate(
         [own for group in groups for own in (*group.own_places, group.coefficient_places.ravel())]
     )
+
+
+def _factor_places(geometry: Geometry) -> IntArray:
+    """Return the coordinates of the factors' correlations, means and variances."""
+    places = [geometry.factor_places, geometry.shift_places, geometry.variance_places]
+    return np.setdiff1d(np.concatenate(places, axis=None), -1)
 
 
 def _usual_order(loadings: FloatArray) -> list[int]:

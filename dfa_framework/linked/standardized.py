@@ -1,12 +1,13 @@
 """Loadings on the scale of each column's latent response: its eta plus an error of the family's."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import FloatArray
 from ..model.sample import Sample
-from .identification import LOGISTIC_VARIANCE
+from .parameters.matrices import Matrices
 from .responses import Column
 
 #: Gauss-Hermite nodes over eta.
@@ -28,14 +29,14 @@ class ErrorVariance(NamedTuple):
 
     @classmethod
     def of(cls, column: Column, slope: float) -> "ErrorVariance":
-        """A graded column's is that of the logistic distribution.
+        """A link may state it, as the graded response model does that of the logistic distribution.
 
-        Any other's is 1 over the mean information that an answer gives on eta: 1 / mean for a Poisson count, and
+        Otherwise it is 1 over the mean information that an answer gives on eta: 1 / mean for a Poisson count, and
         about 1 / mean + alpha for a negative binomial.
         """
         local = np.append(column.z, slope)
-        if column.own.is_graded:
-            return cls(LOGISTIC_VARIANCE, np.zeros(len(local)))
+        if stated := column.own.component.link.error_variance:
+            return cls(stated, np.zeros(len(local)))
         totals, values = column.totals(slope), []
         for point in (local, *(local + _STEP * np.eye(len(local)))):
             information = column._replace(z=point[:-1]).information(totals, point[-1] * _NODES)
@@ -43,13 +44,25 @@ class ErrorVariance(NamedTuple):
         return cls(values[0], (np.array(values[1:]) - values[0]) / _STEP)
 
 
-def error_variance(sample: Sample, j: int, column: Column, slope: float) -> ErrorVariance:
-    """Return that of column ``j``. The sample remembers it, since a rotation and the result both need it."""
-    key = "error variance", j, column.z.tobytes(), round(slope, _DIGITS)
-    if key not in sample.cache:
-        sample.cache[key] = ErrorVariance.of(column, slope)
-    found: ErrorVariance = sample.cache[key]
-    return found
+class ErrorVariances(NamedTuple):
+    """Those of several columns. Their gradients (column, own coordinate and then slope) are padded with 0."""
+
+    values: FloatArray
+    gradients: FloatArray
+
+
+def error_variances_of(sample: Sample, columns: Sequence[int], matrices: Matrices) -> ErrorVariances:
+    """Return those of a part's columns. The sample remembers each, since a rotation and the result both need it."""
+    values = np.empty(len(columns))
+    gradients = np.zeros((len(columns), matrices.geometry.padded_own_places.shape[1] + 1))
+    for place, (j, slope) in enumerate(zip(columns, np.abs(matrices.slopes).tolist(), strict=True)):
+        column = Column(*matrices.own(place), sample.model.observations[j])
+        key = "error variance", j, column.z.tobytes(), round(slope, _DIGITS)
+        if key not in sample.cache:
+            sample.cache[key] = ErrorVariance.of(column, slope)
+        values[place], gradient = sample.cache[key]
+        gradients[place, [*range(len(column.z)), -1]] = gradient
+    return ErrorVariances(values, gradients)
 
 
 def standardized(loadings: FloatArray, etas: FloatArray, error_variances: FloatArray) -> FloatArray:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import FloatArray
-from .model import Variables
+from .reporter import Figure
 from .sample import Sample
 
 
 def consistency(
     sample: Sample, groups: Sequence[Sequence[int]], loadings: FloatArray, correlation: FloatArray
-) -> Variables:
+) -> dict[str, Figure]:
     """Return the three for each factor's group of indicators, with each indicator turned the way that it loads.
 
     ``loadings`` (indicator, factor) are standardized, and include what a factor passes on through others.
@@ -33,8 +33,4 @@ def consistency(
         variance_of_sum = signs @ covariance[pairs] @ signs
         alpha[k] = len(below) / (len(below) - 1) * (1 - covariance[pairs].trace() / variance_of_sum)
         ave[k] = (own**2).mean()
-    return {
-        "factor_omega": ("factor", omega),
-        "factor_alpha": ("factor", alpha),
-        "factor_ave": ("factor", ave),
-    }
+    return {"factor_omega": Figure(omega), "factor_alpha": Figure(alpha), "factor_ave": Figure(ave)}

@@ -5,7 +5,7 @@ from itertools import takewhile
 
 from ..contracts.parameters import Parameter, Simplex
 from ..errors import SpecError, listing, nearest
-from ..optimiser.blocks import Address, Block, Node, shares_coordinates
+from ..optimiser.blocks import Address, Block, Node
 from ..spec.data import match_columns
 from ..spec.model import Spec
 from .structure import Structure
@@ -51,7 +51,7 @@ class Constraints:
         labels = [
             label
             for own, label in self.addresses
-            if own == node and shares_coordinates(self._declared[own, label])
+            if own == node and self._declared[own, label].shares_coordinates
         ]
         if profiled and profiled[0] == node:
             labels.append(profiled[1])

@@ -11,11 +11,10 @@ from ..contracts.criterion import Criterion, TreeSize, checked_penalty
 from ..errors import DataError, Notice, listing
 from ..indicators.rows import MISSING, Rows, as_codes
 from .defaults import LINKED, SIGNED_FAMILY
-from .groups import SCALAR
-from .parallel_analysis import ParallelAnalysis
+from .dependence.parallel_analysis import ParallelAnalysis
+from .dependence.polychoric import polychoric
+from .dependence.ranks import correlation, histogram, rank_skewness
 from .patterns import weigh
-from .polychoric import polychoric
-from .ranks import correlation, histogram, rank_skewness
 from .strata import Strata
 from .structure import Part
 
@@ -91,7 +90,7 @@ def _not_positive(model: "Model", j: int, values: FloatArray, locate: Callable[[
 class Sample:
     """The recorded rows that count, and each column's cells.
 
-    ``warm_starts`` come from the fit that the rows were drawn from, by `Model.warm_start`.
+    ``warm_starts`` come from the fit that the rows were drawn from, by `Form.warm_start`.
     """
 
     def __init__(self, model: "Model", rows: Rows, warm_starts: Mapping[Part, Any] | None = None) -> None:
@@ -126,14 +125,7 @@ class Sample:
     @cached_property
     def adjusted(self) -> Rows:
         """The coded rows less what the design explains of each column. Dependence is judged from these."""
-        model, design = self.model, self.model.design
-        columns_differ = design.n_groups > 1 and (model.invariance != SCALAR or model.partial)
-        if design.exposure is None and not design.covariates and not columns_differ:
-            return self.coded
-        # The adjustment fits a population, whose module needs this one.
-        from .adjustment import adjusted_rows
-
-        return adjusted_rows(self)
+        return self.model.adjusted(self)
 
     @cached_property
     def rank_correlation(self) -> FloatArray:

@@ -68,7 +68,15 @@ class Structure:
 
     def parents(self, node: Node) -> list[Node]:
         """Return the factors that have this member."""
-        return [factor for factor, members in self.members.items() if node in members]
+        return self._parents.get(node, [])
+
+    @cached_property
+    def _parents(self) -> dict[Node, list[Node]]:
+        parents: dict[Node, list[Node]] = {}
+        for factor, members in self.members.items():
+            for member in members:
+                parents.setdefault(member, []).append(factor)
+        return parents
 
     def roots(self) -> list[Node]:
         """Return the indicators and factors that are members of no factor, by their first indicator."""

@@ -1,13 +1,13 @@
 """The parameters of one indicator or factor, between the optimiser's coordinates and their own values."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..arrays import FloatArray
-from ..contracts.parameters import Parameter, Simplex
+from ..contracts.parameters import Parameter
 
 #: An indicator, by its position, or a factor. A stated factor goes by its name. One that a search proposes
 #: has no name yet, and goes by the positions of the indicators below it.
@@ -19,11 +19,6 @@ Address: TypeAlias = tuple[Node, str]
 def in_group(address: Address, group: int) -> Address:
     """Return the address of a parameter's copy in a group. The first group has the plain one."""
     return (address[0], f"{address[1]}@{group}") if group else address
-
-
-def shares_coordinates(parameter: Parameter) -> bool:
-    """Say whether a parameter's value depends on more coordinates than one."""
-    return isinstance(parameter, Simplex) or bool(parameter.depends_on)
 
 
 class ParameterSet:
@@ -52,7 +47,7 @@ class ParameterSet:
 
     def has_own_coordinate(self, label: str) -> bool:
         """Say whether a parameter depends on one coordinate alone, so that holding that holds it."""
-        return not any(shares_coordinates(p) and label in p.labels for p in self.parameters)
+        return not any(p.shares_coordinates and label in p.labels for p in self.parameters)
 
     def values(self, z: FloatArray) -> dict[str, FloatArray]:
         """Return the parameters, by name, for each row of coordinates."""
@@ -93,11 +88,7 @@ class ParameterSet:
             values = self.at_origin(self.rounded(z, unrounded))
         columns: dict[str, FloatArray] = {}
         for p in self.parameters:
-            value = values[p.name]
-            if isinstance(p, Simplex):
-                columns |= {f"{p.name}{k}": value[:, k] for k in sorted(p.order)}
-            else:
-                columns[p.name] = value
+            columns |= p.by_label(values[p.name])
         with np.errstate(all="ignore"):
             return columns | dict(self.derived(values))
 
@@ -125,31 +116,48 @@ Point: TypeAlias = Mapping[Block, FloatArray]
 
 def values_at(point: Point) -> dict[Address, FloatArray]:
     """Return each parameter's value, unrounded. A simplex is given whole, under its name."""
-    return {
-        block.address(name): value
-        for block, z in point.items()
-        for name, value in block.parameters.values_of_one(z).items()
-    }
+    return _by_address(point, lambda parameters, z: parameters.values(z))
 
 
 def reported_at(point: Point) -> dict[Address, float]:
     """Return each parameter and derived quantity as results report it."""
-    return {
-        block.address(label): float(value[0])
-        for block, z in point.items()
-        for label, value in block.parameters.reported(z[None]).items()
-    }
+    reported = _by_address(point, lambda parameters, z: parameters.reported(z))
+    return {address: float(value) for address, value in reported.items()}
 
 
 def point_at(blocks: Sequence[Block], values: Mapping[Address, float | FloatArray]) -> Point:
     """Return the coordinates of these values. A simplex is given whole, or by its labels."""
-    point = {}
+
+    def value_of(block: Block, p: Parameter) -> float | FloatArray:
+        if (address := block.address(p.name)) in values:
+            return values[address]
+        return np.asarray(p.from_labels(np.array([values[block.address(label)] for label in p.labels]))[0])
+
+    point: dict[Block, FloatArray] = {}
+    for parameters, alike in by_parameters(blocks).items():
+        given = {p.name: np.array([value_of(block, p) for block in alike]) for p in parameters.parameters}
+        point.update(zip(alike, parameters.coordinates(given, len(alike)), strict=True))
+    return {block: point[block] for block in blocks}
+
+
+def by_parameters(blocks: Iterable[Block]) -> dict[ParameterSet, list[Block]]:
+    """Return the blocks that have each set of parameters, so that one call can serve them all."""
+    alike: dict[ParameterSet, list[Block]] = {}
     for block in blocks:
-        given = {}
-        for p in block.parameters.parameters:
-            if isinstance(p, Simplex) and block.address(p.name) not in values:
-                given[p.name] = p.complete(np.array([values[block.address(label)] for label in p.labels]))
-            else:
-                given[p.name] = np.array([values[block.address(p.name)]])
-        point[block] = block.parameters.coordinates(given, 1)[0]
-    return point
+        alike.setdefault(block.parameters, []).append(block)
+    return alike
+
+
+def _by_address(
+    point: Point, function: Callable[[ParameterSet, FloatArray], Mapping[str, FloatArray]]
+) -> dict[Address, FloatArray]:
+    """Return what a function gives by label for rows of coordinates, for each block in the point's order."""
+    rows: dict[Block, tuple[Mapping[str, FloatArray], int]] = {}
+    for parameters, blocks in by_parameters(point).items():
+        columns = function(parameters, np.array([point[block] for block in blocks]))
+        rows |= {block: (columns, i) for i, block in enumerate(blocks)}
+    by_address = {}
+    for block in point:
+        columns, i = rows[block]
+        by_address |= {block.address(label): column[i] for label, column in columns.items()}
+    return by_address

@@ -7,7 +7,6 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from ..arrays import BoolArray, FloatArray, IntArray
-from ..contracts.parameters import Simplex
 from .blocks import Address, Block, Point
 
 #: A start nearer to an edge than this could not leave it, since the gradient vanishes there.
@@ -113,9 +112,7 @@ def _held(block: Block, fixed: Mapping[Address, float]) -> FloatArray:
     parts = [np.empty(0)]
     for parameter in block.parameters.parameters:
         given = np.array([fixed.get(block.address(label), np.nan) for label in parameter.labels])
-        value = np.nan_to_num(given)
-        if isinstance(parameter, Simplex):
-            # Held entries come first in its order, so their shares do not depend on the free ones.
-            value = parameter.complete(value)
+        # Held entries of a simplex come first in its order, so their shares do not depend on the free ones.
+        value = parameter.from_labels(np.nan_to_num(given))
         parts.append(np.where(np.isnan(given), np.nan, parameter.unconstrain(value)[0]))
     return np.concatenate(parts)

@@ -1,7 +1,6 @@
 """The observed information at a maximum: standard errors, flat directions and convergence."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from .coordinates import Coordinates
 from .edges import settle
 from .likelihood import Likelihood, Maximum
 from .runs import evaluate, rough_information
+from .uncertainty import Covariance, Examined
 
 #: A direction is not identified if the data hold less than this share of its rough information.
 _FLAT = 1e-6
@@ -22,19 +22,6 @@ _CONVERGED, _SADDLE = 1e-3, 1e-2
 _STEP, _STEPS_TO_EDGE = 1e-4, 1000
 #: A coordinate this near its edge is a parameter within 1e-7 of it.
 _AT_EDGE = 3e-4
-
-
-class Examined(NamedTuple):
-    """A maximum, with its edges settled."""
-
-    z: FloatArray
-    value: float
-    converged: bool
-    on_edge: BoolArray
-    #: Of the coordinates; zero for those that are held or on an edge.
-    covariance: FloatArray
-    #: (coordinate, direction): directions along which the likelihood is flat.
-    flat: FloatArray
 
 
 def examine(likelihoods: Sequence[Likelihood], maxima: Sequence[Maximum]) -> list[Examined]:
@@ -104,4 +91,4 @@ def _examined(
     converged = bool(promise < _CONVERGED and shares.min(initial=0) > -_SADDLE)
     on_edge = free.copy()
     on_edge[interior] = False
-    return Examined(maximum.z, maximum.value, converged, on_edge, covariance, flat)
+    return Examined(maximum.z, maximum.value, converged, on_edge, Covariance.dense(covariance), flat)

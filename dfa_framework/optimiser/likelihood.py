@@ -128,6 +128,10 @@ class Likelihood(ABC):
             likelihood, maximum = finer, Maximum(z, value, value)
         return likelihood
 
+    def warm_start(self, z: FloatArray) -> Any:
+        """Return a `resolution` from which a fit to a similar sample can start, if that saves time."""
+        return None
+
     def exact_value(self, z: FloatArray, value: float) -> float:
         """Return the exact value at a point where a profile found this one, which may be an approximation's."""
         return value

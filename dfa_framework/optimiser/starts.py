@@ -5,7 +5,6 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import BoolArray, FloatArray
-from ..contracts.parameters import Simplex
 from .coordinates import Coordinates
 from .likelihood import Start
 
@@ -55,7 +54,7 @@ def simpler_models(coordinates: Coordinates) -> list[FloatArray]:
     by_name: dict[str, FloatArray] = {}
     for block, places in coordinates.by_block.items():
         for p, span in block.parameters.spans:
-            if p.reduces_at is not None and not isinstance(p, Simplex):
+            if p.reduces_at is not None and p.labels == (p.name,):
                 held = by_name.setdefault(p.name, np.full(coordinates.size, np.nan))
                 held[places[span]] = p.unconstrain(np.array([p.reduces_at]))[0]
     counts = range(1, len(by_name) + 1)

@@ -16,18 +16,19 @@ from ..errors import Notice
 from ..fitting.candidates import Analysis
 from ..fitting.fitted import Fitted
 from ..fitting.parallel import one_thread
-from ..model.model import Variables
+from ..model.reporter import Figure, Variables
 from ..optimiser.blocks import values_at
 from .comparison import comparison_variables, shape, statistics
 from .design import design_attrs, design_coords, design_variables
 from .design_advice import design_advice
 from .effects import runaway_notices
-from .estimates import estimate_variables, estimates
+from .estimates import estimates
 from .evidence import gains, weak_notices, weakness
 from .margins import Margin, margin_notices, margins
 from .notices import notice_attrs
 from .soundness import soundness
 from .stored import FORMAT_VERSION, PLUGINS
+from .views import view_variables
 from .weightless import every_row
 from .wording import wording_json
 
@@ -41,26 +42,24 @@ def to_dataset(analysis: Analysis) -> xr.Dataset:
     count = fitted.scorer.factor_count or FactorCount(len(factor_names), {}, "")
     with one_thread(), np.errstate(divide="ignore", invalid="ignore"):
         found, counts, gain = estimates(fitted), margins(fitted), gains(fitted)
-        moments, of_kind = _moments(fitted), model.variables(fitted)
-        weak = weakness(fitted, gain, of_kind["loading"][1])
-        residual = moments["observed_correlation"][1] - moments["fitted_correlation"][1]
+        moments, weak = _moments(fitted), weakness(fitted, gain)
         notices: list[Notice] = [
             *data.notices,
             *soundness(fitted, found),
             *margin_notices(fitted, counts),
-            *weak_notices(factor_names, weak, model.rotation is not None),
-            *model.advice(fitted, residual),
+            *weak_notices(factor_names, weak, fitted.reporter.weakness),
+            *fitted.reporter.advice(fitted),
             *design_advice(fitted),
         ]
-        of_design = design_variables(fitted, data.rows, found)
+        of_design = design_variables(fitted, data.rows)
     if count.caveat:
         notices.append(Notice("search_stopped", count.caveat, warning=False))
     derived = {estimate.label: estimate.derived for estimate in sorted(found, key=lambda e: e.derived)}
     variables: Variables = {
         **{name: ((), value) for name, value in statistics(fitted).items()},
         **_structure(fitted),
-        **of_kind,
-        **estimate_variables(fitted, found, list(derived)),
+        **fitted.reporter.variables(fitted),
+        **view_variables(fitted, found, list(derived)),
         "factor_gain": ("factor", gain),
         "factor_weak": ("factor", weak),
         **moments,
@@ -97,7 +96,7 @@ def to_dataset(analysis: Analysis) -> xr.Dataset:
         "model_kind": model.loadings.model_kind,
         "dfa_framework_version": __version__,
         **{f"{package.__name__}_version": package.__version__ for package in (np, scipy, xr)},
-        "description": model.describe(),
+        "description": fitted.reporter.describe(),
         "source": data.path or "",
         "shape": shape(fitted),
         "criterion_name": model.criterion.name,
@@ -136,10 +135,17 @@ def _structure(fitted: Fitted) -> Variables:
         edges[[row[member] for member in structure.members[factor]], k] = 1
         membership[structure.below(factor), k] = 1
     components = [model.factor_component(structure, factor) for factor in structure.factors]
+    figures = fitted.figures[0]
+    of_factors = figures.get("factor_loading", Figure(edges[d:].astype(float)))
     return {
         "membership": (("indicator", "factor"), membership),
         "indicator_edge": (("indicator", "factor"), edges[:d]),
         "factor_edge": (("factor", "other_factor"), edges[d:]),
+        "indicator_parent": (
+            "indicator",
+            structure.strongest_parents(range(d), figures["standardized_loading"].value),
+        ),
+        "factor_parent": ("factor", structure.strongest_parents(structure.factors, of_factors.value)),
         "factor_model": ("factor", _text([component.name if component else "" for component in components])),
         "unique_model": ("indicator", _text([model.columns.component(j).name for j in range(d)])),
         "observed_as": ("indicator", _text([observation.describe() for observation in model.observations])),
@@ -158,10 +164,6 @@ def _moments(fitted: Fitted) -> Variables:
         "shared_variance": ("indicator", np.minimum(share.sum(axis=1), 1)),
         "variance_share": (("indicator", "factor"), share),
         "correlation_with_factor": (("indicator", "factor"), both[:d, d:]),
-        "factor_correlation": (
-            ("factor", "other_factor"),
-            fitted.population.groups[0].moments.correlation[d:, d:],
-        ),
         "observed_correlation": (pairs, sample.correlation),
         "fitted_correlation": (pairs, both[:d, :d]),
     }

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..arrays import FloatArray, IntArray
 from ..fitting.fitted import Fitted
-from ..model.polychoric import normal_scores
-from ..model.ranks import histogram
+from ..model.dependence.polychoric import normal_scores
+from ..model.dependence.ranks import histogram
 from ..model.strata import Strata
 
 #: The dependence is measured on up to this many rows, which give a correlation to 0.005.

@@ -1,24 +1,22 @@
-"""What a design adds to a result: the coefficients, the groups, and how much dependence it explains."""
+"""What a design adds to a result: the links, the groups, and how much dependence it explains."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import asdict
 
 import numpy as np
 
 from ..arrays import Array
 from ..fitting.fitted import Fitted
-from ..indicators.design import coefficient_label
 from ..indicators.rows import Rows
-from ..model.components import Component
-from ..model.links import link_name, linked_name
-from ..model.model import Model, Variables, over_groups
+from ..model.columns.components import Component
+from ..model.model import Model
 from ..model.patterns import weigh
+from ..model.reporter import Variables
 from .dependence import dependence
-from .estimates import Estimate
+from .parameters import COMPONENTS
 
 
-def design_variables(fitted: Fitted, rows: Rows, found: Sequence[Estimate]) -> Variables:
+def design_variables(fitted: Fitted, rows: Rows) -> Variables:
     """Return the variables. There are none without a design."""
     model = fitted.sample.model
     design = model.design
@@ -32,15 +30,12 @@ def design_variables(fitted: Fitted, rows: Rows, found: Sequence[Estimate]) -> V
         "dependence_explained": ((), 1 - adjusted / raw if raw else np.nan),
     }
     if design.has_offsets:
-        variables |= _coefficients(fitted, found)
+        variables |= _links(fitted)
     if design.groups:
-        d, groups = len(model.names), fitted.population.groups
-        sample, pairs = fitted.sample, ("factor", "other_factor")
+        d, sample = len(model.names), fitted.sample
+        means = np.array([group.moments.mean[:d] for group in fitted.population.groups])
         variables["group_size"] = ("group", weigh(design.group_of(sample.design), sample.weights))
-        variables["group_factor_correlation"] = over_groups(
-            [(pairs, own.moments.correlation[d:, d:]) for own in groups]
-        )
-        variables["group_fitted_mean"] = over_groups([("indicator", own.moments.mean[:d]) for own in groups])
+        variables["group_fitted_mean"] = (("group", "indicator"), means)
     return variables
 
 
@@ -63,34 +58,19 @@ def design_attrs(model: Model) -> dict[str, str]:
 
 def link_of(component: Component | None) -> str:
     """Return the scale of a node's coefficients. A linked factor has no component, and they add to its mean."""
-    if component is None:
-        return "identity"
-    name = linked_name(component.family)
-    return link_name(next(p for p in component.parameters if p.name == name))
+    return component.link.scale if component else "identity"
 
 
-def _coefficients(fitted: Fitted, found: Sequence[Estimate]) -> Variables:
+def _links(fitted: Fitted) -> Variables:
     model, structure = fitted.sample.model, fitted.structure
-    design, d = model.design, len(model.names)
-    row = {node: i for i, node in enumerate(structure.nodes.values())}
-    column = {coefficient_label(term): i for i, term in enumerate(design.terms)}
-    table = np.full((2, design.n_groups, len(row), len(column)), np.nan)
-    for e in found:
-        if e.label in column:
-            table[:, e.group, row[e.node], column[e.label]] = e.value, e.std_error
-    components = [
-        *map(model.columns.component, range(d)),
-        *(model.factor_component(structure, f) for f in structure.factors),
-    ]
-    links = np.array(list(map(link_of, components)), dtype=str)
-    units = np.array([own.eta_unit if own else 1.0 for own in components])
+    components = {
+        "unique": list(map(model.columns.component, range(len(model.names)))),
+        "factor": [model.factor_component(structure, factor) for factor in structure.factors],
+    }
     variables: Variables = {}
-    for prefix, dim, rows in (("unique", "indicator", slice(d)), ("factor", "factor", slice(d, None))):
-        variables[f"{prefix}_link"] = (dim, links[rows])
+    for prefix, dim in COMPONENTS.items():
+        variables[f"{prefix}_link"] = (dim, np.array(list(map(link_of, components[prefix])), dtype=str))
         if model.continuous:
-            variables[f"{prefix}_link_unit"] = (dim, units[rows])
-        for suffix, values in zip(("", "_std_error"), table[:, :, rows], strict=True):
-            variables[f"{prefix}_coefficient{suffix}"] = ((dim, "term"), values[0])
-            if design.groups:
-                variables[f"group_{prefix}_coefficient{suffix}"] = (("group", dim, "term"), values)
+            units = [component.eta_unit if component else 1.0 for component in components[prefix]]
+            variables[f"{prefix}_link_unit"] = (dim, np.array(units))
     return variables

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..model.model import Variables
+from ..model.reporter import Variables
 
 
 def held_out_variables(

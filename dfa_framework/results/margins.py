@@ -10,11 +10,11 @@ from ..contracts.family import ContinuousFamily, Family
 from ..errors import Notice, listing
 from ..fitting.fitted import Fitted
 from ..indicators.bands import recorded_counts
+from ..model.columns.lattice import Lattice
+from ..model.columns.marginal_estimates import estimates_from
 from ..model.defaults import LINKED, MARGIN_REMEDIES, POSITIVE_FAMILIES, SCALE_FAMILY, SIGNED_FAMILY
-from ..model.lattice import Lattice
-from ..model.marginal_estimates import estimates_from
-from ..model.population import Population
-from ..model.ranks import histogram
+from ..model.dependence.ranks import histogram
+from ..model.population.population import Population
 from ..model.structure import Part, Structure
 from ..spec.plugin_fields import resolve
 

@@ -11,9 +11,9 @@ from ..indicators.coded import Indicators
 from ..indicators.rows import Rows
 from ..kinds import build_model
 from ..model.model import Model
-from ..model.population import Population
+from ..model.population.population import Population
 from ..model.sample import Sample
-from ..model.structure import Structure, full_structure, stated_structure
+from ..model.structure import Structure
 from ..optimiser.blocks import point_at
 from ..spec.loading import load_spec
 from ..spec.model import Spec
@@ -66,9 +66,7 @@ def restore_counted(result: xr.Dataset) -> Indicators:
 
 def restore_structure(result: xr.Dataset, model: Model) -> Structure:
     """Return the structure, whether it was stated or found."""
-    if model.rotation:
-        return full_structure(model.names, result.sizes["factor"])
-    return model.stated or stated_structure(model.names, factors_of(migrated(result))).as_found()
+    return model.stated or model.found_structure(factors_of(migrated(result)))
 
 
 def restore_population(result: xr.Dataset) -> Population:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from ..errors import Notice, listing
 from ..fitting.fitted import Fitted
+from ..model.description import describe_parts
 from ..model.model import Model
 from ..model.structure import Part
 from .estimates import Estimate
@@ -24,16 +25,16 @@ def soundness(fitted: Fitted, estimates: Sequence[Estimate]) -> Iterator[Notice]
         group = f' in the group "{model.design.groups[e.group]}"' if e.group else ""
         return f"{fitted.structure.name(e.node)} {e.label}{group}"
 
-    if stuck := model.describe_parts(part for part, own in fitted.examined.items() if not own.converged):
+    if stuck := describe_parts(
+        model, [part for part, examined in fitted.examined.items() if not examined.converged]
+    ):
         message = f"The fit of {stuck} stopped where the gradient is not zero. A simpler family may settle."
         yield Notice("not_converged", message)
     sentences = []
     counts = {part: likelihood.coordinates.n_free for part, likelihood in fitted.likelihoods.items()}
-    if crowded := model.describe_parts(
-        part
-        for part in counts
-        if counts[part] > (_n_patterns(model, part) - 1) * len(fitted.sample.strata.weights)
-    ):
+    n_strata = len(fitted.sample.strata.weights)
+    too_many = [part for part in counts if counts[part] > (_n_patterns(model, part) - 1) * n_strata]
+    if crowded := describe_parts(model, too_many):
         sentences.append(
             f"The model for {crowded} has more parameters than its possible answers can determine."
         )

@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from ..contracts.family import is_categorical
+from ..contracts.links import CumulativeLogit
 from ..contracts.loadings import ADDITIVE_WORDING, LINKED_WORDING
-from ..contracts.parameters import Parameter, Positive, Simplex
+from ..contracts.parameters import Positive, Simplex
 from ..contracts.plugin import Plugin, Wording, wording_of
-from ..model.links import link_name, linked_name
+from ..model.description import effective_observations
 from .continuous_wording import with_measurements
 
 if TYPE_CHECKING:
-    from ..model.components import Component
+    from ..model.columns.components import Component
     from ..model.model import Model
     from ..model.structure import Structure
 
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
 #: built-in, on this many values, and to this relative error.
 _COORDINATE, _VALUES, _ERROR = 0.7, 2_000, 1e-4
 #: The link of a simplex, which makes an indicator's model a graded response model.
-CUMULATIVE_LOGIT = "cumulative logit"
+CUMULATIVE_LOGIT = CumulativeLogit.name
 
 
 class ModelWording(NamedTuple):
@@ -73,7 +75,7 @@ class ModelWording(NamedTuple):
 
 def wording_json(model: "Model", structure: "Structure") -> str:
     """Return a result's attribute `wording`."""
-    spec, observed = model.spec, model.effective_observations()
+    spec, observed = model.spec, effective_observations(model)
     unique = [model.columns.component(j).plugins for j in range(len(model.names))]
     components = [model.factor_component(structure, factor) for factor in structure.factors]
     factors = [component.plugins if component else () for component in components]
@@ -124,14 +126,8 @@ def _links(model: "Model", structure: "Structure") -> dict[str, str]:
     links = {}
     for j, name in enumerate(model.names):
         if structure.parents(j):
-            parameter = _linked_parameter(model.columns.component(j))
-            links[name] = CUMULATIVE_LOGIT if isinstance(parameter, Simplex) else link_name(parameter)
+            links[name] = model.columns.component(j).link.name
     return links
-
-
-def _linked_parameter(component: "Component") -> Parameter:
-    name = linked_name(component.family)
-    return next(parameter for parameter in component.parameters if parameter.name == name)
 
 
 def _moved(model: "Model", structure: "Structure") -> dict[str, str]:
@@ -145,10 +141,10 @@ def _moved(model: "Model", structure: "Structure") -> dict[str, str]:
 
 def _moved_parameter(component: "Component") -> str:
     """Return the linked parameter's name; nothing for a simplex, or if doubling it doubles the mean."""
-    declared = _linked_parameter(component)
+    declared = component.linked
     name = declared.name
     if not isinstance(declared, Positive):
-        return "" if isinstance(declared, Simplex) else name
+        return "" if is_categorical(component.family) else name
     if component.is_continuous:
         # A measurement has no rate, so an effect is called a ratio of the parameter.
         return name

@@ -6,11 +6,10 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Array, FloatArray
-from ..contracts.family import ContinuousFamily
+from ..contracts.family import ContinuousFamily, linked_parameter
 from ..contracts.parameters import ByName, Positive, Real
-from ..model.continuous_draws import continuous_draws
+from ..model.columns.continuous_draws import continuous_draws
 from ..model.defaults import LINKED
-from ..model.links import linked_name
 from .fit_rules import ROWS, TrialData
 from .measure import FamilyMeasure
 
@@ -125,7 +124,7 @@ class Density(FamilyMeasure):
 
     def _moved(self, factor: FloatArray) -> Self:
         """Return the density at these values of a linked factor."""
-        (linked,) = (p for p in self.parameters if p.name == linked_name(self.family))
+        (linked,) = (p for p in self.parameters if p.name == linked_parameter(self.family).name)
         value, eta = self.values[linked.name], _LOADING * factor
         if isinstance(linked, Positive):
             moved = value * np.exp(eta)

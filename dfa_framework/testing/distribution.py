@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array, FloatArray, IntArray
 from ..contracts.modifiers import Column, ObservationModifier
 from ..contracts.parameters import ByName, Simplex
-from ..model.mass import unseen_mass
+from ..model.columns.mass import unseen_mass
 from .fit_rules import ROWS, TrialData
 from .measure import EDGE_TOLERANCE, RARE, SUM_TOLERANCE, FamilyMeasure
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import FloatArray
-from ..model.links import linked_name
+from ..contracts.family import linked_parameter
 from .density import Density
 from .distribution import Distribution
 from .measure import SUM_TOLERANCE, FamilyMeasure, Measure
@@ -116,8 +116,8 @@ def is_normal(case: Density) -> str | None:
     if (stated := case.family.moments(**case.arguments)) is None:
         return "it has no moments()"
     mean, variance = stated
-    if not np.isclose(mean, case.arguments[linked_name(case.family)]):
-        return f"its mean is not {linked_name(case.family)}"
+    if not np.isclose(mean, case.arguments[linked_parameter(case.family).name]):
+        return f"its mean is not {linked_parameter(case.family).name}"
     normal = -((case.bulk - mean) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
     return None if np.allclose(case.log_pmf(case.bulk), normal) else "its density is another"
 

@@ -11,9 +11,9 @@ from scipy import stats
 
 import dfa_framework as dfa
 from dfa_framework.additive import pieces as additive_pieces
-from dfa_framework.linked import likelihood as linked_likelihood
-from dfa_framework.linked import pieces as linked_pieces
-from dfa_framework.model import population
+from dfa_framework.linked.sites import likelihood as linked_likelihood
+from dfa_framework.linked.sites import pieces as linked_pieces
+from dfa_framework.model.population import population
 from dfa_framework.results.restore import restore_population
 
 ALL = {"exposure": "time", "covariates": ["x"], "factor_covariates": ["sex"]}

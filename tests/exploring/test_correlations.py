@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dfa_framework.model.parallel_analysis import ParallelAnalysis
-from dfa_framework.model.polychoric import polychoric
+from dfa_framework.model.dependence.parallel_analysis import ParallelAnalysis
+from dfa_framework.model.dependence.polychoric import polychoric
 
 
 def n_beyond_chance(values, weights, seed):

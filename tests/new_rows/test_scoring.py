@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import dfa_framework as dfa
-from dfa_framework.model.population import Population
+from dfa_framework.model.population.population import Population
 
 STATED = {"family": "poisson", "factors": {"F": ["a", "b"]}}
 

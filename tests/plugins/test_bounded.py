@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import dfa_framework as dfa
-from dfa_framework.model.links import move, pull_back
 from dfa_framework.optimiser.blocks import ParameterSet
 
 FACTOR = {"F": ["a", "b", "c"]}
@@ -38,12 +37,12 @@ def test_a_bounded_parameter_rises_with_its_coordinate_and_with_eta(bounds, shar
         (p.constrain(z + step)[0] - p.constrain(z - step)[0]) / (2 * step), rel=1e-3
     )
     value, eta = np.array([np.mean(p.typical)]), np.array([eta])
-    moved = move(p, value, eta)
+    moved = p.link.move(value, eta, {})
     assert p.domain[0] < moved < p.domain[1]
-    by_value, by_eta = pull_back(p, value, eta, moved, np.ones(1))
+    by_value, by_eta = p.link.pull_back(value, eta, moved, np.ones(1))
     assert slope > 0 and by_eta > 0
-    assert by_eta == pytest.approx((move(p, value, eta + step) - moved) / step, rel=1e-4)
-    assert by_value == pytest.approx((move(p, value + step, eta) - moved) / step, rel=1e-4)
+    assert by_eta == pytest.approx((p.link.move(value, eta + step, {}) - moved) / step, rel=1e-4)
+    assert by_value == pytest.approx((p.link.move(value + step, eta, {}) - moved) / step, rel=1e-4)
 
 
 @pytest.mark.parametrize("bounds", DEPENDENT)

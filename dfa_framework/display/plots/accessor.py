@@ -234,7 +234,7 @@ class DataPlots:
         reorder
             Put indicators that correlate together. False keeps the data's order.
         """
-        from ...model.ranks import correlation
+        from ...model.dependence.ranks import correlation
 
         data = self._data
         if set(data.dims) != {"observation", "indicator"} or not data.size:

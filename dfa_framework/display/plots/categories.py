@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from ...arrays import FloatArray, IntArray
 from ...errors import DFAError, listing
 from ...indicators.coded import Coding
-from ...model.curves import AnswerCurves
+from ...model.population.views import AnswerCurves
 from ...results.stored import codings_of, is_linked
 from ...results.structure import main_factors
 from ..forest import Forest

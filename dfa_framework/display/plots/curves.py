@@ -6,7 +6,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from ...errors import DFAError, listing
-from ...model.population import Population
+from ...model.population.population import Population
 from ...results.stored import design_of, group_column, group_names
 from .canvas import Canvas
 

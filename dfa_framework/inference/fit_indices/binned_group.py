@@ -7,8 +7,8 @@ import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...indicators.rows import Rows
-from ...model.binned import BinnedMoments, BinnedPopulation
-from ...model.population import Population
+from ...model.population.population import Population
+from ...model.population.views import BinnedMoments, BinnedPopulation
 from ...optimiser.blocks import Node, Point
 from .covariance import row_covariance
 from .group import PRODUCTS_A_SECOND, Dependences, Group

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import FloatArray, IntArray, in_runs
-from ...model.binned import BinnedMoments, BinnedPopulation, Bins, LatentClasses
+from ...model.population.views import BinnedMoments, BinnedPopulation, Bins, LatentClasses
 from .statistics import Statistics
 
 #: Classes are taken in runs of this many numbers, which bounds memory.

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import FloatArray, IntArray
-from ...model.binned import Bins
-from ...model.population import NO_VARIANCE, Population
+from ...model.population.population import NO_VARIANCE, Population
+from ...model.population.views import Bins
 from ...model.strata import representatives
 from .statistics import score_moments
 

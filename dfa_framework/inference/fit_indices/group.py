@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import BoolArray, FloatArray, IntArray
-from ...model.population import Population
+from ...model.population.population import Population
 from ...optimiser.blocks import Node, Point
 
 #: One core does about this many multiplications a second in a product of large matrices.

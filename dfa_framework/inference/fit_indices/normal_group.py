@@ -8,8 +8,8 @@ import numpy as np
 from ...arrays import FloatArray
 from ...indicators.design import centred_terms
 from ...indicators.rows import Rows
-from ...model.normal_population import NormalMoments
-from ...model.population import Population
+from ...model.population.population import Population
+from ...model.population.views import NormalMoments
 from ...optimiser.blocks import Node, Point
 from .group import PRODUCTS_A_SECOND, Dependences, Group
 from .normal_rows import NormalRows, Regression

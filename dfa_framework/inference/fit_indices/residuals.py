@@ -13,7 +13,7 @@ from ...arrays import FloatArray, IntArray
 from ...indicators.rows import Rows
 from ...limits import MOST_FIT_STATISTICS
 from ...model.groups import point_of_group
-from ...model.population import Population
+from ...model.population.population import Population
 from ...model.sample import Sample
 from ...optimiser.coordinates import Coordinates
 from ...optimiser.information import interior_of

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...arrays import BoolArray, FloatArray, IntArray, in_runs
 from ...indicators.rows import Rows
-from ...model.binned import BinnedMoments, Bins
+from ...model.dependence.ranks import correlation
 from ...model.patterns import weigh
-from ...model.population import Population
-from ...model.ranks import correlation
+from ...model.population.population import Population
+from ...model.population.views import BinnedMoments, Bins
 from .group import answer_patterns
 
 #: A mean product over fewer rows than this is too far from normal to test.

@@ -14,8 +14,8 @@ import numpy as np
 from ...arrays import FloatArray, IntArray
 from ...indicators.design import centred_terms
 from ...indicators.rows import Rows
-from ...model.binned import BinnedMoments, BinnedPopulation, Bins
-from ...model.population import Population
+from ...model.population.population import Population
+from ...model.population.views import BinnedMoments, BinnedPopulation, Bins
 from ...model.strata import Strata
 from .binned_group import BinnedGroup
 from .covariance import row_covariance

@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 from ...arrays import BoolArray, FloatArray, IntArray
 from ...fitting.fitted import Fitted
 from ...model.groups import point_of_group
-from ...model.model import Variables
+from ...model.reporter import Variables
 from ...model.sample import Sample
 from ...optimiser.blocks import Point, in_group, point_at, values_at
 from ...results.by_group import Z

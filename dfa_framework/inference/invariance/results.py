@@ -14,8 +14,8 @@ from ...fitting.candidates import Analysis
 from ...fitting.fitted import Fitted
 from ...fitting.parallel import Workers, one_thread
 from ...model.groups import CONFIGURAL, SCALAR
-from ...model.model import Variables
 from ...model.patterns import weigh
+from ...model.reporter import Variables
 from ...results.comparison import statistics
 from ...results.design_advice import design_advice
 from ...results.estimates import estimates

@@ -1,0 +1,1 @@
+"""The parameters of a linked model, and the way from them to matrices."""

@@ -1,0 +1,123 @@
+"""The parameters of a column, how eta moves one of them, and those by which a design moves a factor."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ...arrays import FloatArray, IntArray
+from ...contracts.parameters import ByName, Parameter, Positive
+from ...indicators.design import Design, centred_terms, coefficient_label
+from ...limits import LARGEST_EFFECT, LARGEST_LOADING
+from ...model.columns.components import Component
+from ...model.columns.regression import Coefficient, moved_to_origin, origin_eta
+from ...optimiser.blocks import Address, Node, ParameterSet
+from .scales import Slope, on_link_scale
+
+LOADING = "loading"
+#: A factor's mean and variance in a group. Those of the reference group are held at 0 and 1.
+MEAN = Slope("mean", cap=LARGEST_EFFECT)
+VARIANCE = on_link_scale(Positive("variance", cap=LARGEST_LOADING**2))
+
+
+def loading_labels(parents: Sequence[str]) -> list[str]:
+    """Return the label of the loading on each parent."""
+    return [LOADING] if len(parents) == 1 else [f"{LOADING}[{parent}]" for parent in parents]
+
+
+class LinkedComponent(ParameterSet):
+    """A component whose linked parameter has the link as its coordinate."""
+
+    def __init__(self, component: Component) -> None:
+        name = component.linked.name
+        super().__init__([on_link_scale(p) if p.name == name else p for p in component.parameters])
+        self.component = component
+        self.linked: Parameter = next(p for p in self.parameters if p.name == name)
+
+    def at_zero(self, z: FloatArray) -> bool:
+        """Say whether the linked parameter stands for 0 in some row of coordinates."""
+        return bool((np.abs(self.values(z)[self.linked.name]) < self.linked.at_end).any())
+
+    def moved(
+        self, z: FloatArray, eta: FloatArray, nearer: bool = False, owner: IntArray | None = None
+    ) -> ByName:
+        """Return the parameters for coordinates (..., coordinate), each at its own etas (..., eta).
+
+        They have the axes (..., 1, eta), so that they broadcast with a column of values. A linked parameter
+        that stands for 0 is a tiny number, and with ``nearer`` a far tinier one. Where rows of etas share
+        coordinates, ``owner`` gives each one's place along the last of the leading axes.
+        """
+        values = {}
+        for name, value in self.values(z.reshape(-1, self.size)).items():
+            value = value.reshape(*z.shape[:-1], 1, 1, *value.shape[1:])
+            values[name] = value if owner is None else value.take(owner, axis=z.ndim - 2)
+        if nearer:
+            linked = values[self.linked.name]
+            values[self.linked.name] = np.where(np.abs(linked) < self.linked.at_end, linked**2, linked)
+        return self.component.moved(values, eta[..., None, :] * self.component.eta_unit)
+
+
+class ColumnParameters(ParameterSet):
+    """A column's own parameters at eta = 0, its loading on each of the factors ``parents``, and its coefficients.
+
+    Its parameters at the origin also depend on its parents' coefficients, so it borrows those, and has them last.
+    """
+
+    def __init__(self, own: LinkedComponent, parents: Mapping[str, Node], cap: float, design: Design) -> None:
+        self.own, self.cap, self._design = own, cap, design
+        #: The parent that each loading's label stands for, by name.
+        self.loadings = dict(zip(loading_labels(list(parents)), parents, strict=True))
+        self._borrowed: dict[str, Address] = {}
+        unit = own.component.eta_unit
+        parameters = [*own.parameters, *(Slope(label, cap=cap, unit=unit) for label in self.loadings)]
+        parameters += [Coefficient.of(term, unit) for term in design.covariates]
+        for name, parent in parents.items():
+            for term in design.factor_covariates:
+                label = coefficient_label(term.name)
+                self._borrowed[f"{name} {label}"] = parent, label
+                parameters.append(Coefficient(f"{name} {label}", scale=term.scale))
+        self.borrows = bool(self._borrowed)
+        super().__init__(parameters)
+
+    def address(self, node: Node, label: str) -> Address:
+        return self._borrowed.get(label, (node, label))
+
+    def aliases(self, node: Node, label: str) -> list[Address]:
+        if label in self.loadings:
+            return [(node, LOADING), (node, f"{LOADING}[{self.loadings[label]}]")]
+        return [] if label in self._borrowed else [(node, label)]
+
+    def offsets(self, z: FloatArray, rows: FloatArray) -> FloatArray:
+        """Return what the exposure and the column's own coefficients add to eta, in these rows of the design."""
+        values, terms = self.values_of_one(z), self._design.covariates
+        coefficients = np.array([values[coefficient_label(term.name)] for term in terms])
+        effects = centred_terms(terms, rows) @ coefficients / self.own.component.eta_unit
+        return np.asarray(self._design.log_exposure(rows) + effects)
+
+    def total_slope(self, z: FloatArray) -> float:
+        """Return the standard deviation that independent factors would give eta."""
+        values = self.values_of_one(z)
+        return float(np.linalg.norm([values[label] for label in self.loadings])) / self.own.component.eta_unit
+
+    def at_origin(self, values: ByName) -> ByName:
+        design = self._design
+        eta = origin_eta(design.covariates, values) - np.log(design.exposure_unit)
+        for loading, name in self.loadings.items():
+            of_parent = {
+                label: values[own] for own, (_, label) in self._borrowed.items() if own == f"{name} {label}"
+            }
+            eta = eta + values[loading] * origin_eta(design.factor_covariates, of_parent)
+        return moved_to_origin(self.own.component, values, eta)
+
+    def derived(self, values: ByName) -> ByName:
+        component = self.own.component
+        of_link = component.link.derived(values[component.linked.name], values.get(LOADING))
+        return {**component.derived(values), **of_link}
+
+
+class FactorEffects(ParameterSet):
+    """What moves a factor's mean, which is its coefficients and then any mean of its group; and any variance."""
+
+    def __init__(self, design: Design, with_mean: bool, with_variance: bool) -> None:
+        shifts = [*map(Coefficient.of, design.factor_covariates), *([MEAN] if with_mean else [])]
+        self.n_shifts, self.has_mean, self.has_variance = len(shifts), with_mean, with_variance
+        super().__init__([*shifts, *([VARIANCE] if with_variance else [])])

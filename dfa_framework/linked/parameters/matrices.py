@@ -1,0 +1,101 @@
+"""A linked model's parameters at one point, as matrices. With u standard normal, in a row with a given design:
+
+    factors = factor means + sd * (root @ u)
+    eta     = log exposure + coefficients @ covariates + loadings @ factors
+
+Loadings, coefficients and eta are in each column's `Component.eta_unit`.
+"""
+
+from collections import ChainMap
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import FloatArray
+from ...optimiser.blocks import Address, Point, point_at, values_at
+from .columns import LinkedComponent
+from .factors import FactorParameters
+from .geometry import Geometry
+
+
+class Matrices:
+    """Those of one group."""
+
+    def __init__(self, geometry: Geometry, z: FloatArray) -> None:
+        self.geometry, self.z = geometry, z
+        self.units = np.array([own.component.eta_unit for own in geometry.components])
+        #: (column, factor).
+        self.loadings = geometry.loadings(z)
+        #: (column, covariate) and (factor, shift): the effects of the `features` of a row.
+        self.coefficients, self.shifts = geometry.coefficients(z), geometry.shifts(z)
+        #: (factor, source), the root of the factors' correlations; and their standard deviations.
+        self.root, self.sd = geometry.root(z[None])[0], geometry.sd(z[None])[0]
+        #: (factor, parent).
+        self.factor_loadings = geometry.factors.loadings(z[geometry.factor_places])
+        #: (column, source): each column's eta is its row times u, and its offset.
+        self.etas = (self.loadings * self.sd) @ self.root
+        # A column with one loading has its factor's direction, and so a slope of either sign.
+        single = (self.loadings != 0).sum(axis=1) == 1
+        self.slopes = np.where(single, self.loadings @ self.sd, np.linalg.norm(self.etas, axis=1))
+        self.directions = self.etas / np.where(self.slopes == 0, 1, self.slopes)[:, None]
+
+    @classmethod
+    def at(cls, geometry: Geometry, point: Point) -> "Matrices":
+        """Return the matrices at one group's point, whose blocks may be laid out in another way."""
+        coordinates = geometry.coordinates
+        return cls(geometry, coordinates.join(point_at(coordinates.blocks, values_at(point))))
+
+    def changed(self, blocks: Point) -> "Matrices":
+        """Return the matrices in which some blocks, laid out in any way, have other coordinates."""
+        coordinates, values, z = self.geometry.coordinates, values_at(blocks), self.z.copy()
+        nodes = {block.node for block in blocks}
+        reached = [
+            b for b in coordinates.blocks if b.node in nodes or isinstance(b.parameters, FactorParameters)
+        ]
+        for block, moved in point_at(reached, ChainMap(values, self._values)).items():
+            z[coordinates.by_block[block]] = moved
+        return Matrices(self.geometry, z)
+
+    @cached_property
+    def _values(self) -> dict[Address, FloatArray]:
+        return values_at(self.geometry.coordinates.split(self.z))
+
+    def own(self, j: int) -> tuple[LinkedComponent, FloatArray]:
+        """Return a column's component, and the coordinates of its own parameters."""
+        return self.geometry.components[j], self.z[self.geometry.own_places[j]]
+
+    @property
+    def means(self) -> FloatArray:
+        """The factors' means in this group, at the terms' centres."""
+        return np.asarray(self.shifts[:, len(self.geometry.design.factor_covariates) :].sum(axis=1))
+
+    def factor_means(self, design: FloatArray) -> FloatArray:
+        """Return the factors' means (row, factor) in these rows of a design, less those at the terms' centres."""
+        return self.geometry.features(design)[:, self.coefficients.shape[1] :] @ self.shifts.T
+
+    def means_at_centre(self) -> FloatArray:
+        """Return what the terms add to each factor's mean at their centres."""
+        terms = self.geometry.design.factor_covariates
+        return np.asarray(self.shifts[:, : len(terms)] @ [term.centre / term.scale for term in terms])
+
+    @property
+    def effects(self) -> FloatArray:
+        """(column, feature): what each of a row's features adds to eta, directly or through the factors."""
+        return np.hstack([self.coefficients, self.loadings @ self.shifts])
+
+    def offsets(self, design: FloatArray) -> FloatArray:
+        """Return what these rows of a design add to eta (row, column)."""
+        geometry = self.geometry
+        return np.asarray(
+            geometry.design.log_exposure(design)[:, None] + geometry.features(design) @ self.effects.T
+        )
+
+    @cached_property
+    def shares(self) -> FloatArray:
+        """(column, factor): the share of eta's variance from each factor, and from no factor above it."""
+        own_parts = np.eye(len(self.root)) - self.factor_loadings
+        effects = (self.loadings * self.sd) @ np.linalg.inv(own_parts)
+        # Each effect times its covariance with eta sums to the variance. A negative term is counted as none.
+        terms = np.maximum(effects * (self.etas @ (own_parts @ self.root).T), 0)
+        totals = terms.sum(axis=1, keepdims=True)
+        return np.asarray(terms / np.where(totals > 0, totals, 1))

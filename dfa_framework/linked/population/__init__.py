@@ -1,0 +1,1 @@
+"""The fitted distribution of a linked model."""

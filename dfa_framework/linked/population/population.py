@@ -1,0 +1,337 @@
+"""The fitted distribution of a linked model. A factor's moments and scores are those of the factor itself."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import FloatArray, IntArray
+from ...contracts.family import Family
+from ...indicators.rows import Rows
+from ...model.population.population import Moments, Population, Posterior, Predictive
+from ...model.population.views import AnswerCurves, Bins, InformationCurve
+from ...model.sample import Sample
+from ...model.structure import Structure
+from ...optimiser.blocks import Point
+from ..parameters.layout import LinkedLayout
+from ..responses import Column, Responses
+from .bin_curves import BinCurves
+from .binned import BinnedLinked
+from .eta_grid import EtaGrid
+from .normal import NormalLinked
+from .posterior import part_draws, part_posterior
+from .prediction import MomentCurves, predictive
+
+#: The grid of a standardised eta has at least this reach. An unbounded count's second moment lies twice its
+#: slope further out, up to the second.
+_REACH, _FURTHEST_REACH = 7.0, 10.0
+#: Its step suits the Hermite polynomials of every order that is used, and is no shorter than the second.
+_LONGEST_STEP, _SHORTEST_STEP = 0.08, 0.025
+#: Mehler's series for a pair of columns ends when its terms are this small, or at this order.
+_NEGLIGIBLE, _MOST_TERMS = 1e-11, 200
+#: A margin ends where this much is left, or at this multiple of the largest answer.
+_MARGIN_TAIL, _MARGIN_REACH = 1e-9, 8
+#: About a second pays for this many sites of rows, or this many totals on the way to their draws.
+_AFFORDABLE_SITES, _AFFORDABLE_TOTALS = 2e5, 2e7
+#: Or for this many draws from a continuous family that has no sampler of its own.
+_AFFORDABLE_INVERSIONS = 2e4
+#: The fewest and the most rows that count as affordable, whatever they cost.
+_AFFORDABLE_ROWS = (500, 50_000)
+
+#: Totals beyond the largest answer may peak more sharply than it does, and get this much room.
+_CURVATURE_MARGIN = 4
+#: With a design, a column's curves are interpolated between etas whose step lies in this range.
+_ETA_STEPS = (0.03, 0.15)
+#: The strata that stand for a design have up to this many cells, but are no fewer than the second.
+_STRATA_CELLS, _FEWEST_STRATA = 20_000, 500
+#: They are taken in runs of this many numbers, which bounds memory.
+_KERNEL_AT_ONCE = 1 << 20
+#: Curves along a factor are computed at these values, which hold all but 0.3% of a standard normal.
+_FACTOR_VALUES = np.linspace(-3, 3, 121)
+
+
+class LinkedPopulation(Population):
+    """Each column's eta is its slope times a standard normal, plus its offset; those normals are correlated."""
+
+    def __init__(
+        self, sample: Sample, structure: Structure, point: Point, group: int, model: LinkedLayout
+    ) -> None:
+        super().__init__(sample, structure, point, group)
+        self._linked_model = model
+        self.whole = model.matrices(structure, point)
+        self._responses: dict[int, Responses] = {}
+        self._curvatures: dict[int, float] = {}
+        self._eta_grids: dict[int, EtaGrid] = {}
+
+    def draw(self, rng: np.random.Generator, design: FloatArray) -> FloatArray:
+        sources = rng.standard_normal((len(design), len(self.structure.factors)))
+        values = np.empty((len(design), len(self.model.names)), order="F")
+        for j, (etas, offsets) in enumerate(zip(self.whole.etas, self.etas(design).T, strict=True)):
+            values[:, j] = self.column(j).draw(rng, sources @ etas + offsets)
+        return values
+
+    def margin(self, j: int) -> FloatArray:
+        values, widths, probabilities = self.responses(j)
+        p = np.maximum(probabilities @ self._weights_along(j), 0)
+        last = int(values[-1])
+        if self.model.observations[j].top is None and j not in self.model.continuous:
+            largest = max(int(self.sample.cells[j].low.max()), self.model.largest[j])
+            last = int(values[np.searchsorted(p.cumsum()[:-1], 1 - _MARGIN_TAIL)])
+            last = max(min(last, _MARGIN_REACH * (largest + 8)), largest + 1)
+        totals = np.arange(last + 1)
+        margin = np.interp(totals, values, p / widths, left=0, right=0)
+        # Between values that stand for themselves alone there are none.
+        margin[(np.interp(totals, values, widths) == 1) & ~np.isin(totals, values)] = 0
+        if last < values[-1]:
+            # The last entry takes the tail.
+            margin[-1] = max(1 - margin[:-1].sum(), margin[-1])
+        return np.asarray(margin / margin.sum())
+
+    def far_tail(self, j: int) -> float:
+        values, _, probabilities = self.responses(j)
+        terms = probabilities @ self._weights_along(j) * values**2.0
+        return float(terms[-1] / terms.sum())
+
+    def joint(self, starts: Sequence[IntArray]) -> FloatArray:
+        curves = []
+        for j, own in enumerate(starts):
+            values, widths, probabilities = self.responses(j)
+            # The share of each value's width that lies at or beyond each bin's start.
+            beyond = np.clip((values - own[:, None] + (widths + 1) / 2) / widths, 0, 1)
+            curves.append(-np.diff(beyond, axis=0, append=0) @ probabilities)
+        owner = np.repeat(np.arange(len(starts)), [len(own) for own in starts])
+        mean, table = np.zeros(len(owner)), np.zeros((len(owner), len(owner)))
+        for along, shares in self._in_strata(curves):
+            mean += along @ self.grid[1] @ shares
+            table += self._products(along, self.whole.directions[owner], shares)
+        return np.where(owner[:, None] == owner, np.diag(mean), table)
+
+    def row_shares(self, starts: Sequence[IntArray], design: FloatArray) -> list[FloatArray]:
+        shares = []
+        for j, (own, offsets) in enumerate(zip(starts, self.etas(design).T, strict=True)):
+            in_bins = BinCurves(self.model.observations[j], own)
+            if not self.whole.slopes[j]:
+                shares.append(in_bins(self.column(j), offsets).T)
+                continue
+            grid = self._grid_over(j, offsets)
+            curves = in_bins(self.column(j), grid.etas)
+            runs = np.array_split(offsets, 1 + len(offsets) * len(grid.etas) // _KERNEL_AT_ONCE)
+            shares.append(np.maximum(np.vstack([grid.kernel(run) @ curves.T for run in runs]), 0))
+        return shares
+
+    def answer_curves(self, j: int, k: int, starts: IntArray) -> AnswerCurves:
+        """Any other factor of the column is held at 0."""
+        etas = self.whole.loadings[j, k] * _FACTOR_VALUES
+        return AnswerCurves(
+            _FACTOR_VALUES, BinCurves(self.model.observations[j], starts)(self.column(j), etas)
+        )
+
+    def information_curve(self, j: int, k: int) -> InformationCurve:
+        column, loading = self.column(j), self.whole.loadings[j, k]
+        on_eta = column.information(column.totals(loading), loading * _FACTOR_VALUES)
+        return InformationCurve(_FACTOR_VALUES, loading**2 * on_eta)
+
+    def etas(self, design: FloatArray) -> FloatArray:
+        return self.whole.offsets(design)
+
+    def posterior(self, rows: Rows, exact: bool = True) -> Posterior:
+        """Unless ``exact``, the approximation by expectation propagation is left uncorrected."""
+        model, structure, whole, count = self._linked_model, self.structure, self.whole, len(rows.weights)
+        log_likelihood = np.zeros(count)
+        mean = np.zeros((count, len(structure.factors)))
+        variance = np.ones_like(mean)
+        answered = rows.answered
+        sample = Sample(model, rows._replace(weights=np.ones(count)))
+        for part in model.parts(structure) if answered.any() else ():
+            places = [structure.factors.index(factor) for factor, _ in part.names]
+            logs, means, variances = part_posterior(model, sample, part, self.point, exact)
+            log_likelihood[answered] += logs
+            cells = np.ix_(np.flatnonzero(answered), np.array(places, dtype=np.intp))
+            mean[cells], variance[cells] = means, variances
+        mean = whole.means_at_centre() + whole.factor_means(rows.design) + whole.sd * mean
+        variance *= whole.sd**2
+        return Posterior(log_likelihood, mean, variance, mean, variance)
+
+    def binned(self, bins: Sequence[Bins], row: FloatArray | None = None) -> BinnedLinked:
+        return BinnedLinked(
+            self._linked_model, self.structure, self.point, bins, np.empty(0) if row is None else row
+        )
+
+    def as_normal(self, design: FloatArray) -> NormalLinked:
+        return NormalLinked(self._linked_model, self.structure, self.point, design)
+
+    def predictive(self, rows: Rows) -> Predictive:
+        with np.errstate(all="ignore"):
+            offsets, slopes = self.etas(rows.design).T, self.whole.slopes.tolist()
+            curves = [
+                MomentCurves(self.column(j), s, offsets[j], self.eta_step(j)) for j, s in enumerate(slopes)
+            ]
+            return predictive(self._linked_model, self, curves, rows)
+
+    def draw_given(self, rng: np.random.Generator, rows: Rows) -> FloatArray:
+        model, whole, factors = self._linked_model, self.whole, self.structure.factors
+        drawn, answered = rng.standard_normal((len(rows.weights), len(factors))) @ whole.root.T, rows.answered
+        sample = Sample(model, rows._replace(weights=np.ones(len(drawn))))
+        for part in (part for part in model.parts(self.structure) if part.factors and answered.any()):
+            cells = np.flatnonzero(answered)[:, None], np.array([factors.index(f) for f, _ in part.names])
+            with np.errstate(all="ignore"):
+                drawn[cells] = part_draws(model, sample, part, self.point, rng)
+        etas = drawn @ (whole.loadings * whole.sd).T + self.etas(rows.design)
+        return np.column_stack([self.column(j).draw(rng, eta) for j, eta in enumerate(etas.T)])
+
+    def eta_step(self, j: int) -> float:
+        """Return a step in a column's eta over which its curves can be interpolated."""
+        return float(np.clip(self._curvature(j) ** -0.5, *_ETA_STEPS))
+
+    def column(self, j: int) -> Column:
+        """Return a column at its fitted parameters."""
+        return Column(*self.whole.own(j), self.model.observations[j])
+
+    def responses(self, j: int) -> Responses:
+        """Return a column's distribution along its direction: at each point of `grid`, or of its grid of etas."""
+        if j not in self._responses:
+            column, slope = self.column(j), self.whole.slopes[j]
+            if self.model.design:
+                found = column.responses(
+                    column.totals_within(slope, self._strata[0][:, j]), self._eta_grid(j).etas
+                )
+            else:
+                points = self.grid[0]
+                found = column.responses(column.totals(slope), slope * points if slope else np.zeros(1))
+                shape = len(found.values), len(points)
+                found = found._replace(probabilities=np.broadcast_to(found.probabilities, shape))
+            self._responses[j] = found
+        return self._responses[j]
+
+    @cached_property
+    def grid(self) -> tuple[FloatArray, FloatArray]:
+        """Points of a standard normal, and their weights."""
+        slopes = np.abs(self.whole.slopes)
+        unbounded = [observation.top is None for observation in self.model.observations]
+        reach = min(_REACH + 2 * slopes[unbounded].max(initial=0), _FURTHEST_REACH)
+        sharpness = max(
+            (slope * np.sqrt(self._curvature(j)) for j, slope in enumerate(slopes) if slope), default=0
+        )
+        step = float(np.clip(1.5 / max(sharpness, 1), _SHORTEST_STEP, _LONGEST_STEP))
+        points = step * np.arange(-int(reach / step), int(reach / step) + 1)
+        weights = np.exp(-(points**2) / 2)
+        return points, weights / weights.sum()
+
+    def _curvature(self, j: int) -> float:
+        """Return how sharply an answer's log-probability can peak in eta, and at least 1."""
+        # A Poisson count of y is likely over a range of 1 / sqrt(y) in eta, and an over-dispersed one over more.
+        if j in self.model.continuous and j not in self._curvatures:
+            column = self.column(j)
+            self._curvatures[j] = max(
+                _CURVATURE_MARGIN * column.information(column.totals(0), np.zeros(1))[0], 1
+            )
+        if j not in self._curvatures:
+            largest, is_count = self.model.largest[j], self.model.observations[j].top is None
+            peak = self.column(j).peak_curvature(largest) if is_count else np.inf
+            self._curvatures[j] = max(float(np.fmin(largest, _CURVATURE_MARGIN * peak)), 1)
+        return self._curvatures[j]
+
+    @cached_property
+    def averaged_rows(self) -> tuple[FloatArray, FloatArray]:
+        return self.representatives(max(_STRATA_CELLS / len(self.model.names), _FEWEST_STRATA))
+
+    @cached_property
+    def _strata(self) -> tuple[FloatArray, FloatArray]:
+        """The offsets (stratum, column) that margins and pairs are averaged over, and their shares."""
+        design, shares = self.averaged_rows
+        return self.etas(design), shares
+
+    def _weights_along(self, j: int) -> FloatArray:
+        """Return the weights that average a column's `responses` over the factors and the design."""
+        if not self.model.design:
+            return self.grid[1]
+        offsets, shares = self._strata
+        return self._eta_grid(j).mean_kernel(offsets[:, j], shares)
+
+    def _eta_grid(self, j: int) -> EtaGrid:
+        if j not in self._eta_grids:
+            self._eta_grids[j] = self._grid_over(j, self._strata[0][:, j])
+        return self._eta_grids[j]
+
+    def _grid_over(self, j: int, offsets: FloatArray) -> EtaGrid:
+        return EtaGrid(offsets, self.whole.slopes[j], self.grid, self.eta_step(j))
+
+    def _in_strata(self, curves: Sequence[FloatArray]) -> Iterator[tuple[FloatArray, FloatArray]]:
+        """Yield each column's curves, end to end, as (curve, stratum, point of `grid`), with the strata's shares."""
+        if not self.model.design:
+            yield np.vstack(curves)[:, None], np.ones(1)
+            return
+        offsets, shares = self._strata
+        size = sum(map(len, curves)) * len(self.grid[0])
+        for run in np.array_split(
+            np.arange(len(shares)), min(len(shares), 1 + len(shares) * size // _KERNEL_AT_ONCE)
+        ):
+            yield (
+                np.vstack([self._eta_grid(j).along(own, offsets[run, j]) for j, own in enumerate(curves)]),
+                shares[run],
+            )
+
+    def _moments(self) -> Moments:
+        d, whole = len(self.model.names), self.whole
+        points, weights = self.grid
+        directions = np.vstack([whole.directions, whole.root])
+        origins, values = zip(*(self.column(j).recorded(self.responses(j)) for j in range(d)), strict=True)
+        curves = [np.array([own, own**2]) @ self.responses(j).probabilities for j, own in enumerate(values)]
+        mean, squares, between = np.zeros(d), np.zeros(d), np.zeros((d, d))
+        covariance = np.zeros((len(directions), len(directions)))
+        for along, shares in self._in_strata(curves):
+            means = along[::2] @ weights
+            mean += means @ shares
+            squares += along[1::2] @ weights @ shares
+            between += (means * shares) @ means.T
+            factors = np.broadcast_to(points, (len(whole.root), *along.shape[1:]))
+            covariance += self._products(
+                np.vstack([along[::2] - means[:, :, None], factors]), directions, shares
+            )
+        shared = covariance.diagonal()[:d].copy()
+        covariance[:d, :d] += between - np.outer(mean, mean)
+        covariance[range(d), range(d)] = squares - mean**2
+        return Moments(
+            np.append(mean + origins, np.zeros(len(whole.root))), covariance, shared[:, None] * whole.shares
+        )
+
+    def _affordable_rows(self) -> int:
+        sites = len(self.structure.factors) + int(((self.whole.loadings != 0).sum(axis=1) > 1).sum())
+        if self.model.design.has_offsets or self.model.continuous:
+            # Each cell then has a table of its own, which costs about as much as a site.
+            sites += len(self.model.names)
+        affordable = min(
+            _AFFORDABLE_SITES / max(sites, 1),
+            _AFFORDABLE_TOTALS / (np.delete(self.moments.mean, self.model.continuous) + 1).sum(),
+        )
+        families = (self.model.columns.families[j] for j in self.model.continuous)
+        if inverted := sum(type(family).sample is Family.sample for family in families):
+            affordable = min(affordable, _AFFORDABLE_INVERSIONS / inverted)
+        return int(np.clip(affordable, *_AFFORDABLE_ROWS))
+
+    def _products(self, curves: FloatArray, directions: FloatArray, shares: FloatArray) -> FloatArray:
+        """Return E[f * g] for every two curves (curve, stratum, point), each along its own direction.
+
+        Mehler's formula gives it as a power series in their correlation. Two in one direction need no series.
+        """
+        points, weights = self.grid
+        correlation = np.clip(directions @ directions.T, -1, 1)
+        together = correlation > 1 - 1e-12
+        correlation[together] = 0
+        curves = curves * np.sqrt(shares)[:, None]
+        weighted = curves * weights
+        mean_square = np.vecdot(weighted, curves).sum(axis=1)
+        products, power = np.zeros(correlation.shape), np.ones(correlation.shape)
+        # What the terms so far leave of each curve's mean square bounds the rest of the series.
+        left = mean_square
+        previous, polynomial = np.zeros(len(points)), np.ones(len(points))
+        for order in range(1, _MOST_TERMS):
+            coefficients = weighted @ polynomial
+            products += power * (coefficients @ coefficients.T)
+            power = power * correlation
+            left = left - np.vecdot(coefficients, coefficients)
+            if not (np.abs(power).max(axis=1) * left > _NEGLIGIBLE * mean_square).any():
+                break
+            following = (points * polynomial - np.sqrt(order - 1) * previous) / np.sqrt(order)
+            previous, polynomial = polynomial, following
+        return np.where(together, np.tensordot(weighted, curves, ((1, 2), (1, 2))), products)

@@ -1,0 +1,1 @@
+"""What a linked model says of a fit."""

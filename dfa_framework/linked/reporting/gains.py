@@ -1,0 +1,82 @@
+"""How much a linked factor gains, where a refit without it would cost as much as the whole fit."""
+
+import numpy as np
+
+from ...arrays import IntArray
+from ...model.reporter import FittedModel
+from ...model.structure import Part, Structure
+from ...optimiser.blocks import Node
+from ..parameters.factors import FactorParameters
+from ..sites.likelihood import LinkedLikelihood
+
+#: The cost, over all the factors of a part, up to which those that share their columns are refitted.
+_REFIT_BUDGET = 4e8
+
+
+def quick_gains(fitted: FittedModel, one_refit: bool = False) -> dict[Node, float]:
+    """Return the gains that need no refit, and NaN for those whose refit would take too long.
+
+    Without a factor that has its columns to itself, the other factors keep their estimates, and those
+    columns are fitted alone. The loss is then their probability given the rest of the row, which is known.
+    With ``one_refit``, all the factors of a part are measured against the same structure.
+    """
+    gains: dict[Node, float] = {}
+    for part, likelihood in fitted.likelihoods.items():
+        if isinstance(likelihood, LinkedLikelihood):
+            gains |= _gains_in_part(fitted, part, likelihood, one_refit)
+    return gains
+
+
+def _gains_in_part(
+    fitted: FittedModel, part: Part, likelihood: LinkedLikelihood, one_refit: bool
+) -> dict[Node, float]:
+    structure, sample = fitted.structure, fitted.sample
+    geometry, free = likelihood.geometry, likelihood.coordinates.free
+    tied = {node for tie in sample.model.constraints.ties for node, _ in tie}
+    separate = [factor for factor in geometry.factors.factors if _is_separate(structure, factor)]
+    gains: dict[Node, float] = {}
+    n_refits = 1 if one_refit else len(part.factors) - len(separate)
+    if n_refits * likelihood.cost > _REFIT_BUDGET:
+        gains = dict.fromkeys(part.members, np.nan)
+    if not separate:
+        return gains
+    with np.errstate(all="ignore"):
+        runs = (run for own in likelihood.integrands(fitted.examined[part].z) for run in own.runs())
+        predictive = np.asarray(sum(run.weights @ run.beliefs.log_predictive() for run in runs))
+    alone = fitted.scores_alone([j for factor in separate for j in structure.below(factor) if j not in tied])
+    for factor in separate:
+        below = structure.below(factor)
+        if not tied.isdisjoint(below):
+            continue
+        columns = [part.indicators.index(j) for j in below]
+        # Only the difference counts, so the rest of the row's likelihood is left out of both.
+        with_factor = sample.criterion(part, -predictive[geometry.site[columns[0]]], int(free.sum()))
+        without = sum(alone[j] for j in below)
+        rest = Part(part.indicators, frozenset(f for f in part.factors if f[0] != factor))
+        if rest.factors:
+            n_rest = free.sum() - free[_places(likelihood, factor, [*below, factor])].sum()
+            without += sample.criterion(rest, 0, int(n_rest))
+        gains[factor] = without - with_factor
+    return gains
+
+
+def _is_separate(structure: Structure, factor: Node) -> bool:
+    """Say whether a factor has no parent, and its members are columns with no other."""
+    return not structure.parents(factor) and all(
+        isinstance(member, int) and structure.parents(member) == [factor]
+        for member in structure.members[factor]
+    )
+
+
+def _places(likelihood: LinkedLikelihood, factor: Node, nodes: list[Node]) -> IntArray:
+    """Return the coordinates, in every group, of these nodes' own parameters and of the factor's correlations."""
+    blocks = likelihood.coordinates.by_block.items()
+    places = [
+        own
+        for block, own in blocks
+        if block.node in nodes and not isinstance(block.parameters, FactorParameters)
+    ]
+    for geometry in likelihood.pieces.groups:
+        k = geometry.factors.factors.index(factor)
+        places.append(geometry.factor_places[[k in ends for ends in geometry.factors.ends]])
+    return np.unique(np.concatenate(places))

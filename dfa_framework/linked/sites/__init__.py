@@ -1,0 +1,1 @@
+"""The likelihood from tables that rows share, by expectation propagation over sites."""

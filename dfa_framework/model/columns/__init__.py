@@ -1,0 +1,1 @@
+"""One column apart from the factors: its distribution, how it was observed, and first estimates."""

@@ -1,0 +1,58 @@
+"""Draws from a continuous family, by inverting its density if it has no sampler."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from ...arrays import FloatArray, in_runs
+from ...contracts.family import ContinuousFamily
+from ...contracts.parameters import within_bounds
+
+#: A draw's range is narrowed so many times, over so many points each time.
+_ZOOMS, _POINTS = 4, 400
+#: It keeps the points whose log-density is within this of the top, which loses about 1e-7 of the mass.
+_NEGLIGIBLE = 16.0
+#: Rows are taken in runs of this many, which bounds memory.
+_ROWS_AT_ONCE = 2_000
+#: The first range is that of the value's log, or of its arc sinh.
+_FIRST_REACH = 200.0
+
+
+def continuous_draws(
+    family: ContinuousFamily, values: Mapping[str, FloatArray], rng: np.random.Generator, count: int
+) -> FloatArray:
+    """Return one draw for each of ``count`` sets of parameters, which broadcast to that length."""
+    values = within_bounds(family.parameters, values)
+    draws = family.sample(rng, count, **values)
+    if draws is None:
+        uniform, draws = rng.random(count), np.empty(count)
+        for rows in in_runs(count, _ROWS_AT_ONCE):
+            own = {name: np.broadcast_to(value, count)[rows, None] for name, value in values.items()}
+            with np.errstate(all="ignore"):
+                draws[rows] = _quantiles(family, own, uniform[rows])
+    # A tiny shape can give a draw that rounds to 0, which no positive family takes.
+    return np.asarray(
+        draws if family.takes_negative() else np.maximum(draws, np.finfo(float).tiny), dtype=float
+    )
+
+
+def _quantiles(family: ContinuousFamily, values: Mapping[str, FloatArray], shares: FloatArray) -> FloatArray:
+    """Invert each row's distribution, over points that close in on its mass."""
+    to_value: Callable[[FloatArray], FloatArray] = np.sinh if family.takes_negative() else np.exp
+    slope: Callable[[FloatArray], FloatArray] = np.cosh if family.takes_negative() else np.exp
+    rows, even = np.arange(len(shares)), np.linspace(0, 1, _POINTS)
+    low, high = np.full(len(rows), -_FIRST_REACH), np.full(len(rows), _FIRST_REACH)
+    for _ in range(_ZOOMS):
+        t = low[:, None] + np.outer(high - low, even)
+        log = np.nan_to_num(family.log_pdf(to_value(t), **values) + np.log(slope(t)), nan=-np.inf)
+        log -= log.max(axis=1, keepdims=True)
+        matters = log > -_NEGLIGIBLE
+        low = t[rows, np.maximum(matters.argmax(axis=1) - 1, 0)]
+        high = t[rows, np.minimum(_POINTS - matters[:, ::-1].argmax(axis=1), _POINTS - 1)]
+    masses = np.exp(log[:, 1:]) + np.exp(log[:, :-1])
+    below = masses.cumsum(axis=1)
+    marks = shares * below[:, -1]
+    cell = (below < marks[:, None]).sum(axis=1)
+    return to_value(
+        t[rows, cell + 1] - (t[:, 1] - t[:, 0]) * (below[rows, cell] - marks) / masses[rows, cell]
+    )

@@ -1,0 +1,1 @@
+"""What correlations alone say of the columns."""

@@ -1,0 +1,1 @@
+"""The fitted distribution, as every kind of model gives it."""

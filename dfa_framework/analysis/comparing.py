@@ -140,7 +140,7 @@ def ranked(models: Compared) -> xr.Dataset:
     }
     coords: dict[str, Any] = {
         "model": labels,
-        "description": ("model", [fit.fitted.sample.model.describe() for fit in fits]),
+        "description": ("model", [fit.fitted.reporter.describe() for fit in fits]),
         "number": ("model", models.numbers),
     }
     return xr.Dataset({name: ("model", values) for name, values in table.items()}, coords, attrs)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..contracts.parameters import Simplex
+from ..contracts.family import is_categorical
 from ..errors import DataError, DFAError, Notice, PluginError, Redactable, SpecError, TiedValues, listing
 from ..indicators.coded import Indicators
 from ..indicators.rows import as_codes
@@ -173,7 +173,7 @@ def _readings(fit: Analysis) -> dict[str, _Reading]:
     columns, readings = fit.fitted.sample.model.columns, {}
     for j, name in enumerate(columns.names):
         observation, family = columns.observations[j], columns.families[j]
-        if observation.lattice or any(isinstance(own, Simplex) for own in family.parameters):
+        if observation.lattice or is_categorical(family):
             continue
         values = fit.indicators.rows.values[:, fit.indicators.names.index(name)]
         values = values[~np.isnan(values)]

@@ -94,6 +94,16 @@ class Fitted:
         """The fitted distribution."""
         return self.sample.model.population(self.sample, self.structure, self.point())
 
+    @cached_property
+    def without_factors(self) -> Population:
+        """The distribution with each column fitted alone."""
+        model = self.sample.model
+        point: dict[Block, FloatArray] = {}
+        parts = [Part((j,)) for j in range(len(model.names))]
+        for part, fit in zip(parts, self.scorer.fit(parts), strict=True):
+            point |= model.likelihood(self.sample, part, fit.resolution).coordinates.split(fit.maximum.z)
+        return model.population(self.sample, Structure(model.names, {}, {}), point)
+
     @property
     def converged(self) -> bool:
         return all(examined.converged for examined in self.examined.values())

@@ -156,7 +156,7 @@ def _by_address(
     for parameters, blocks in by_parameters(point).items():
         columns = function(parameters, np.array([point[block] for block in blocks]))
         rows |= {block: (columns, i) for i, block in enumerate(blocks)}
-    by_address = {}
+    by_address: dict[Address, FloatArray] = {}
     for block in point:
         columns, i = rows[block]
         by_address |= {block.address(label): column[i] for label, column in columns.items()}

@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..contracts.criterion import Criterion
 from ..fitting.candidates import TIED_DIGITS
 from ..fitting.fitted import Fitted
+from ..model.description import describe_design
 
 
 def statistics(fitted: Fitted, criterion: Criterion | None = None) -> dict[str, Any]:
@@ -29,24 +30,13 @@ def statistics(fitted: Fitted, criterion: Criterion | None = None) -> dict[str, 
     }
 
 
-def shape(fitted: Fitted) -> str:
-    """Return the number of indicators below each root, as the paper writes it: (1, 3, 4, 2).
-
-    Rotated factors each have all the indicators: "12 by 2".
-    """
-    structure = fitted.structure
-    if fitted.sample.model.rotation and len(structure.factors) > 1:
-        return f"{len(structure.indicators)} by {len(structure.factors)}"
-    return f"({', '.join(str(len(structure.below(root))) for root in structure.roots())})"
-
-
 def comparison_variables(fits: Sequence[Fitted], criterion: Criterion) -> tuple[Array, dict[str, Array]]:
     """Return a distinct label for each fit, and the columns of their table."""
     rows = [
         statistics(fitted, criterion)
         | {
             "n_factors": len(fitted.structure.factors),
-            "shape": shape(fitted),
+            "shape": fitted.reporter.shape(fitted.structure),
             "spec": json.dumps(fitted.sample.model.spec.to_dict()),
         }
         for fitted in fits
@@ -55,8 +45,8 @@ def comparison_variables(fits: Sequence[Fitted], criterion: Criterion) -> tuple[
     table["delta"] = table["criterion"] - table["criterion"].min()
     table["rank"] = table["criterion"].round(TIED_DIGITS).argsort(kind="stable").argsort() + 1
     models = [fitted.sample.model for fitted in fits]
-    designs_differ = any(model.describe_design() != models[0].describe_design() for model in models)
-    names = [model.describe(with_design=designs_differ) for model in models]
+    designs_differ = any(describe_design(model) != describe_design(models[0]) for model in models)
+    names = [fitted.reporter.describe(with_design=designs_differ) for fitted in fits]
     searches = [fitted.sample.model.spec.search for fitted in fits]
     if len({search.name for search in searches if search}) > 1:
         names = [

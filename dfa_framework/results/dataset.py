@@ -18,7 +18,7 @@ from ..fitting.fitted import Fitted
 from ..fitting.parallel import one_thread
 from ..model.reporter import Figure, Variables
 from ..optimiser.blocks import values_at
-from .comparison import comparison_variables, shape, statistics
+from .comparison import comparison_variables, statistics
 from .design import design_attrs, design_coords, design_variables
 from .design_advice import design_advice
 from .effects import runaway_notices
@@ -98,7 +98,7 @@ def to_dataset(analysis: Analysis) -> xr.Dataset:
         **{f"{package.__name__}_version": package.__version__ for package in (np, scipy, xr)},
         "description": fitted.reporter.describe(),
         "source": data.path or "",
-        "shape": shape(fitted),
+        "shape": fitted.reporter.shape(fitted.structure),
         "criterion_name": model.criterion.name,
         "spec": json.dumps(model.spec.to_dict()),
         "parameters": json.dumps(_unrounded(fitted)),

@@ -63,7 +63,7 @@ def link_of(component: Component | None) -> str:
 
 def _links(fitted: Fitted) -> Variables:
     model, structure = fitted.sample.model, fitted.structure
-    components = {
+    components: dict[str, list[Component | None]] = {
         "unique": list(map(model.columns.component, range(len(model.names)))),
         "factor": [model.factor_component(structure, factor) for factor in structure.factors],
     }

@@ -15,7 +15,6 @@ from ..model.columns.marginal_estimates import estimates_from
 from ..model.defaults import LINKED, MARGIN_REMEDIES, POSITIVE_FAMILIES, SCALE_FAMILY, SIGNED_FAMILY
 from ..model.dependence.ranks import histogram
 from ..model.population.population import Population
-from ..model.structure import Part, Structure
 from ..spec.plugin_fields import resolve
 
 #: Values up to this have a bin each; larger ones get bins that widen.
@@ -87,14 +86,6 @@ def _measured_margin(lattice: Lattice, counts: FloatArray, p: FloatArray, values
     return Margin(lattice.edges[cells], observed, shares * counts.sum())
 
 
-def _alone(fitted: Fitted, j: int) -> Margin:
-    """Return the margin that the column's family gives with no factor."""
-    sample, model, part = fitted.sample, fitted.sample.model, Part((j,))
-    (fit,) = fitted.scorer.fit([part])
-    point = model.likelihood(sample, part, fit.resolution).coordinates.split(fit.maximum.z)
-    return _margin(model.population(sample, Structure(model.names, {}, {}), point), j)
-
-
 def margin_notices(fitted: Fitted, found: list[Margin]) -> list[Notice]:
     """Warn of the columns whose margins the model misses, and that their family cannot fit alone either.
 
@@ -104,7 +95,7 @@ def margin_notices(fitted: Fitted, found: list[Margin]) -> list[Notice]:
     model, poor = fitted.sample.model, []
     for j, margin in enumerate(found):
         test = partial(_is_poor, n_parameters=model.columns.component(j).size, level=_LEVEL / len(found))
-        if test(margin) and test(_alone(fitted, j)):
+        if test(margin) and test(_margin(fitted.without_factors, j)):
             poor.append(j)
     if not poor:
         return []

@@ -18,12 +18,12 @@ from ..optimiser.blocks import point_at
 from ..spec.loading import load_spec
 from ..spec.model import Spec
 from .migrations import migrated
-from .stored import PLUGINS, codings_of, design_of, factors_of, spec_of
+from .stored import PLUGINS, codings_of, design_of, factors_of, result_type, spec_of
 
 
 def restore_spec(result: xr.Dataset) -> Spec:
     """Return the resolved spec, with its plugins."""
-    if not isinstance(result, xr.Dataset) or "membership" not in result or "spec" not in result.attrs:
+    if not isinstance(result, xr.Dataset) or result_type(migrated(result)) != "fit":
         raise DFAError("This is not a result of dfa.fit, dfa.run or dfa.load.")
     try:
         return load_spec(spec_of(result), own=result.encoding.get(PLUGINS, ()))

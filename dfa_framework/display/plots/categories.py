@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from ...arrays import FloatArray, IntArray
 from ...errors import DFAError, listing
 from ...indicators.coded import Coding
+from ...model.population.population import HasAnswerCurves
 from ...model.population.views import AnswerCurves
 from ...results.stored import codings_of, is_linked
 from ...results.structure import main_factors
@@ -77,6 +78,7 @@ def categories(
     height = max(1.6 if columns > 1 else 2.5, 0 if share_legend else 0.6 + 0.13 * max(map(len, answers)))
     panels = canvas.panels(len(places), columns, (columns * width + 0.3, rows * height + 0.65))
     mains = main_factors(result)
+    assert isinstance(population, HasAnswerCurves)
     for i, (ax, j) in enumerate(zip(panels, places, strict=True)):
         k = mains[j]
         curves = population.answer_curves(j, k, bins[i].starts)

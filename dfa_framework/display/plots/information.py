@@ -13,6 +13,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from ...arrays import FloatArray
 from ...errors import DFAError
+from ...model.population.population import HasNormalFactors
 from ...results.stored import is_linked
 from ..forest import Forest, Node
 from .axes import plain_numbers, round_ticks
@@ -74,6 +75,7 @@ def information(
     width = max(2.3, 4.6 / columns, canvas.width(xlabels) + 0.6, canvas.width(names) + 1 if are_named else 0)
     height = (1.85 if columns > 1 else 2.6) + legend
     panels = canvas.panels(len(scales), columns, (columns * width + 0.2, rows * height + 0.65))
+    assert isinstance(population, HasNormalFactors)
     for i, (ax, scale) in enumerate(zip(panels, scales, strict=True)):
         curves = [population.information_curve(member.position, scale.position) for member in scale.members]
         values, total = curves[0].values, np.sum([curve.information for curve in curves], axis=0)

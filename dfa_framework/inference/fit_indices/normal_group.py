@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import FloatArray
 from ...indicators.design import centred_terms
 from ...indicators.rows import Rows
-from ...model.population.population import Population
+from ...model.population.population import HasNormalFactors, Population
 from ...model.population.views import NormalMoments
 from ...optimiser.blocks import Node, Point
 from .group import PRODUCTS_A_SECOND, Dependences, Group
@@ -40,6 +40,7 @@ class NormalGroup(Group):
         self.rows = NormalRows(terms, (rows.values - self._centre) / self._sd, rows.weights)
         # The means are linear in the terms, so one row for each term gives their coefficients.
         chosen = qr(terms.T, mode="r", pivoting=True)[1][: terms.shape[1]]
+        assert isinstance(population, HasNormalFactors)
         self._normal = population.as_normal(rows.design[chosen])
         self._from_means = np.linalg.inv(terms[chosen])
         self._n_coefficients = terms.shape[1] * len(self._sd)

@@ -133,7 +133,7 @@ class Residuals:
         model = population.model
         sample = Sample(model, self._rows)
         for part in model.parts(population.structure):
-            coordinates = model.reported_coordinates(sample, part)
+            coordinates = model.form(sample, part, model.likelihood(sample, part)).coordinates
             z = coordinates.join(population.point)
             columns += [
                 self._derivative(coordinates, place) for place in interior_of(coordinates, z)[0].tolist()

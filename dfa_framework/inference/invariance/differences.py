@@ -11,6 +11,7 @@ from ...model.reporter import Variables
 from ...model.sample import Sample
 from ...optimiser.blocks import Point, in_group, point_at, values_at
 from ...results.by_group import Z
+from ...results.views import figure_variables
 from .ratios import ALPHA, NO_TEST, ChiSquareTest
 
 _DIMS = ("group", "factor")
@@ -91,8 +92,7 @@ def what_differs(whole: ChiSquareTest, loadings: ChiSquareTest) -> str:
 def mean_variables(final: Fitted, scalar: Fitted) -> Variables:
     """Return the final model's moments and loadings, and the scalar model's means to set beside them."""
     model, structure = final.sample.model, final.structure
-    own = model.variables(final)
-    before = own if scalar is final else scalar.sample.model.variables(scalar)
+    own, before = (figure_variables(fitted.figures, model.design) for fitted in (final, scalar))
     # A factor with a component is a count, whose mean is positive.
     positive = np.array([model.factor_component(structure, f) is not None for f in structure.factors], bool)
     order, signs = _matched(own["loading"][1], before["loading"][1], model.rotation is not None)
@@ -106,7 +106,11 @@ def mean_variables(final: Fitted, scalar: Fitted) -> Variables:
         **_with_interval(
             "scalar_group_mean", scalar_mean, before["group_mean_std_error"][1][:, order], positive
         ),
-        **{name: own[name] for name in ("group_loading", "group_standardized_loading", "indicator_parent")},
+        **{name: own[name] for name in ("group_loading", "group_standardized_loading")},
+        "indicator_parent": (
+            "indicator",
+            structure.strongest_parents(range(len(model.names)), own["standardized_loading"][1]),
+        ),
     }
 
 

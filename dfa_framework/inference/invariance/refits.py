@@ -56,7 +56,7 @@ class HeldModel:
 def climb(sample: Sample, part: Part, start: Point) -> tuple[Likelihood, Maximum]:
     """Maximise a part's likelihood from the estimates of a similar model, as roughly as a search would."""
     likelihood = sample.model.likelihood(sample, part)
-    coordinates, z = likelihood.coordinates, sample.model.fitted_point(part, likelihood, start)
+    coordinates, z = likelihood.coordinates, sample.model.form(sample, part, likelihood).fitted(start)
     # A parameter that starts on an edge stays there, although the new model may want it elsewhere.
     inside = coordinates.inside(z)
     starts = [Start(z)] if np.allclose(inside, coordinates.fold(z)) else [Start(z), Start(inside)]
@@ -139,5 +139,5 @@ def _refit(held: HeldModel, task: tuple[_Key, Point]) -> _Refit:
     (part, free), start = task
     sample = held.sample(SCALAR, free)
     likelihood, maximum = climb(sample, part, start)
-    point = sample.model.reported_point(sample, part, likelihood, maximum.z)
+    point = sample.model.form(sample, part, likelihood).shown_point(maximum.z)
     return _Refit(-maximum.value, likelihood.coordinates.n_free, point, maximum.converged)

@@ -13,6 +13,7 @@ from ...errors import Notice, SpecError, listing
 from ...fitting.candidates import Analysis
 from ...fitting.fitted import Fitted
 from ...fitting.parallel import Workers, one_thread
+from ...kinds import reporter_of
 from ...model.groups import CONFIGURAL, SCALAR
 from ...model.patterns import weigh
 from ...model.reporter import Variables
@@ -81,7 +82,7 @@ def invariance_dataset(configural: Analysis, workers: Workers) -> xr.Dataset:
         "format_version": FORMAT_VERSION,
         "result_type": "invariance",
         "dfa_framework_version": __version__,
-        "description": sample.model.describe(),
+        "description": reporter_of(sample.model).describe(),
         "source": configural.indicators.path or "",
         "spec": json.dumps(_stated_spec(final)),
         "alpha": ALPHA,
@@ -141,10 +142,8 @@ def _columns(final: Fitted, tested: ColumnTests, refits: Refits, given: Collecti
 
 def _advice(final: Fitted) -> Iterator[Notice]:
     """Yield what a result would say of the model that the means come from."""
-    d = len(final.sample.cells)
-    residual = final.sample.correlation - final.population.moments.correlation[:d, :d]
     yield from soundness(final, estimates(final))
-    yield from final.sample.model.advice(final, residual)
+    yield from final.reporter.advice(final)
     yield from design_advice(final)
 
 

@@ -6,7 +6,6 @@
 Loadings, coefficients and eta are in each column's `Component.eta_unit`.
 """
 
-from collections import ChainMap
 from functools import cached_property
 
 import numpy as np
@@ -52,7 +51,7 @@ class Matrices:
         reached = [
             b for b in coordinates.blocks if b.node in nodes or isinstance(b.parameters, FactorParameters)
         ]
-        for block, moved in point_at(reached, ChainMap(values, self._values)).items():
+        for block, moved in point_at(reached, self._values | values).items():
             z[coordinates.by_block[block]] = moved
         return Matrices(self.geometry, z)
 

@@ -44,8 +44,8 @@ def figures(
         factors = np.array([structure.factors.index(factor) for factor in matrices.geometry.factors.factors])
         errors = error_variances_of(fitted.sample, columns, matrices)
         error_variances[columns] = errors.values
-        of_columns[:, *np.ix_(columns, factors)] = _loading_errors(matrices, examined, errors)
-        of_pairs[:, *np.ix_(factors, factors)] = _factor_errors(matrices.geometry, examined)
+        of_columns[:, np.array(columns)[:, None], factors] = _loading_errors(matrices, examined, errors)
+        of_pairs[:, factors[:, None], factors] = _factor_errors(matrices.geometry, examined)
         of_moments[:, factors] = _moment_errors(matrices.geometry, examined)
         reliability[factors] = _reliability(fitted, part, group, matrices)
     loadings = standardized(whole.loadings * whole.sd, whole.etas, error_variances)

@@ -192,6 +192,23 @@ class Integrand:
         gradient[self.patterns.geometry.turning] += np.tensordot(by_direction, self.tangent.of_directions, 2)
         return gradient
 
+    def pattern_scores(self) -> FloatArray:
+        """Return each pattern's gradient (pattern, coordinate)."""
+        patterns, tangent, geometry = self.patterns, self.tangent, self.patterns.geometry
+        scores = np.empty((len(patterns.weights), len(self.z)))
+        for run in self.runs(len(geometry.site) * self.scores[0].size):
+            beliefs, weights = run.beliefs, run.beliefs.weights
+            if run.curves.grid.adaptive:
+                weights = run.curves.spread(run.nodes, weights)
+            by_local = np.vecdot(self.scores[patterns.table_rows[run.rows]], weights[:, geometry.site, None])
+            shrinking = beliefs.precision[:, :, None] * (tangent.directions @ beliefs.covariance)
+            by_direction = beliefs.pull[:, :, None] * beliefs.mean[:, None] - shrinking
+            scores[run.rows] = np.tensordot(by_local, tangent.of_columns, 2)
+            scores[run.rows[:, None], geometry.turning] += np.tensordot(
+                by_direction, tangent.of_directions, 2
+            )
+        return scores
+
     @cached_property
     def steepness(self) -> FloatArray:
         """The most that eta changes in a unit of each site."""

@@ -275,6 +275,13 @@ class LinkedLikelihood(SerialLikelihood[Approximated]):
             self.resolution.curvature = fresh
         return fresh.information
 
+    def row_scores(self, z: FloatArray) -> FloatArray:
+        scores = np.empty((sum(len(patterns.codes) for patterns in self.pieces.patterns), len(z)))
+        with np.errstate(all="ignore"):
+            for rows, integrand in zip(self.pieces.rows, self.integrands(z), strict=True):
+                scores[rows] = integrand.pattern_scores()[integrand.patterns.codes]
+        return scores
+
     def source_covariances(self, z: FloatArray, group: int) -> tuple[FloatArray, FloatArray]:
         """Return the covariance of a group's posterior means of the sources, and their mean posterior covariance."""
         pieces = zip(self.pieces.group_of, self.integrands(z), strict=True)

@@ -243,7 +243,7 @@ def _marginal_estimates(group: ColumnSet, counts: FloatArray) -> FloatArray:
             and not own.component.modifiers
         ):
             # The histogram itself is the estimate.
-            size = len(p.order) + 1
+            size = len(p.labels) + 1
             exact = np.pad(shares, [(0, 0), (0, size)])[:, :size]
             z[:, span] = p.unconstrain(np.where(exact > _TRACE, exact, 0))
     return np.asarray(z)

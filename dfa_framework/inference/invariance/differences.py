@@ -75,7 +75,7 @@ def loading_test(fitted: Fitted, j: int) -> ChiSquareTest:
     contrasts = own - reference
     gaps = contrasts @ coordinates.fold(examined.z)
     return ChiSquareTest(
-        float(gaps @ pinvh(contrasts @ examined.covariance @ contrasts.T) @ gaps), len(pairs)
+        float(gaps @ pinvh(contrasts @ examined.covariance.times(contrasts.T)) @ gaps), len(pairs)
     )
 
 

@@ -67,6 +67,7 @@ nav:
       - confirmatory.md
       - fit-indices.md
       - groups.md
+      - sampling.md
       - new-rows.md
       - plots.md
       - scikit-learn.md

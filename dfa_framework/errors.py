@@ -60,6 +60,10 @@ class DataError(DFAError, ValueError):
     """The data cannot be read, or cannot be analysed as the spec asks."""
 
 
+class NoFrequencies(DataError):
+    """The column that `weights` names cannot say how often each row was seen."""
+
+
 class TiedValues(DataError):
     """A likelihood has no bound, because the ``columns`` have the same ``value`` in some row."""
 

@@ -75,7 +75,7 @@ def test_unusable_data(rows, message):
 
 def test_weights_that_are_no_frequencies_are_refused():
     with pytest.raises(dfa.DataError, match=r"weights sum to 0\.1"):
-        dfa.fit(counts().assign(w=0.001), weights="w")
+        dfa.fit(counts().assign(w=0.001), frequency_weights="w")
 
 
 def test_nesting_over_large_counts_is_refused_by_name():

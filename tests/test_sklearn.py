@@ -25,7 +25,7 @@ FRACTIONAL = {
     "check_sample_weight_equivalence_on_sparse_data": "It fits uniform fractions.",
 }
 #: The keys that are no parameters: X is the data, `sample_weight` the weights, and there is no file to version.
-NOT_PARAMETERS = {"data", "weights", "version"}
+NOT_PARAMETERS = {"data", "weights", "frequency_weights", "sampling_weights", "version"}
 
 
 @pytest.fixture
@@ -66,7 +66,7 @@ def test_the_checks_that_scikit_learn_adds_for_its_own_transformers(name):
 
 
 def test_the_parameters_are_the_keys_of_a_spec():
-    names = set(dfa.Spec.model_fields) - NOT_PARAMETERS | {"plugins", "n_jobs"}
+    names = set(dfa.Spec.model_fields) - NOT_PARAMETERS | {"weight_type", "plugins", "n_jobs"}
     assert DiscreteFactorAnalysis().get_params().keys() == names
     given = {name: f"the {name}" for name in names}
     assert clone(DiscreteFactorAnalysis(**given)).get_params() == given

@@ -116,7 +116,7 @@ def _reverse_list(model: AdditiveModel, turned: Collection[int]) -> str:
 
 
 def _negative_dependence(model: AdditiveModel, sample: Sample) -> Iterator[Notice]:
-    correlation, (values, weights, _) = sample.rank_correlation, sample.adjusted
+    correlation, (values, weights, *_) = sample.rank_correlation, sample.adjusted
     suspects = np.argwhere(np.triu(correlation < _NEGATIVE_RHO)).tolist()
     taus = {(i, j): kendall_tau(values[:, i], values[:, j], weights) for i, j in suspects}
     pairs = {pair: tau for pair, tau in taus.items() if tau < _NEGATIVE_TAU}

@@ -92,6 +92,12 @@ class CircuitBatch(Batch):
             flat += np.bincount(entries.ravel(), block.ravel(), len(flat))
         return value, gradient, flat.reshape(*z.shape, self.width)
 
+    def values(self, z: FloatArray) -> FloatArray:
+        """Return all the circuits' values."""
+        values = self._filled(z)
+        self._up(values)
+        return values
+
     def release(self) -> None:
         """Free the derivatives of the last evaluation, which are most of a batch's memory."""
         for tables in self._tables:

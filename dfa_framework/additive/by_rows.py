@@ -1,7 +1,7 @@
 """Likelihoods that work out each row's scores, whose outer products stand in for the information."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +25,22 @@ class ScoredRows(NamedTuple):
     scores: Mapping[Node, FloatArray]
     places: Mapping[Node, IntArray]
 
+    def stacked(self, size: int) -> FloatArray:
+        """Return the scores (coordinate, row) of all the coordinates."""
+        scores = np.zeros((size, len(self.weights)))
+        for node, of_node in self.scores.items():
+            scores[self.places[node]] += of_node
+        return scores
+
 
 class RowLikelihood(SerialLikelihood[FloatArray]):
     """The state of an evaluation is the sum of those outer products."""
 
     #: What the information gets in every direction, so that it is positive definite.
     ridge: float
+    #: For each tree in each group, in the order of `scored_rows`: which of its distinct rows each row of the
+    #: sample is, or -1 for none.
+    patterns: Sequence[IntArray]
 
     @abstractmethod
     def scored_rows(self, z: FloatArray) -> Iterator[ScoredRows]:
@@ -39,13 +49,20 @@ class RowLikelihood(SerialLikelihood[FloatArray]):
     def evaluate(self, z: FloatArray, near: FloatArray | None = None) -> Evaluation[FloatArray]:
         value, gradient, information = 0.0, np.zeros(len(z)), self.ridge * np.eye(len(z))
         for rows in self.scored_rows(z):
-            scores = np.zeros((len(z), len(rows.weights)))
-            for node, of_node in rows.scores.items():
-                scores[rows.places[node]] += of_node
+            scores = rows.stacked(len(z))
             value -= float(rows.weights @ rows.log_likelihood)
             gradient -= scores @ rows.weights
             information += (scores * rows.weights) @ scores.T
         return Evaluation(z, value if value < _RULED_OUT else np.inf, gradient, information)
+
+    def row_scores(self, z: FloatArray) -> FloatArray:
+        with np.errstate(all="ignore"):
+            distinct = np.vstack([rows.stacked(len(z)).T for rows in self.scored_rows(z)])
+        scores, first = np.zeros((len(self.patterns[0]), len(z))), 0
+        for codes in self.patterns:
+            scores[codes >= 0] += distinct[first + codes[codes >= 0]]
+            first += codes.max() + 1
+        return scores
 
     def information(self, evaluation: Evaluation[FloatArray], renewed: bool) -> FloatArray:
         return evaluation.state

@@ -55,13 +55,14 @@ class DensityLikelihood(RowLikelihood):
             in_each_group([b for root in roots for b in root.blocks()], design.n_groups)
         )
         groups = design.group_of(sample.design)
-        #: Runs of rows, each with its group.
-        self._runs = [
-            (rows, group)
+        trees = [
+            (group, *distinct_rows(sample, root, np.flatnonzero(groups == group), level))
             for group in range(design.n_groups)
             for root in roots
-            for rows in distinct_rows(sample, root, np.flatnonzero(groups == group), level)
         ]
+        #: Runs of rows, each with its group.
+        self._runs = [(rows, group) for group, runs, _ in trees for rows in runs]
+        self.patterns = [patterns for _, _, patterns in trees]
         self._has_factor = any(root.children for root in roots)
         n_nodes = len(quadrature_at(level).share) if self._has_factor else 1
         self.cost = sum(

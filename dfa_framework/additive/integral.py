@@ -140,19 +140,25 @@ def runs(count: int, level: int) -> Iterator[slice]:
     return in_runs(count, size)
 
 
-def distinct_rows(sample: Sample, root: TreeNode, rows: IntArray, level: int) -> list[TreeRows]:
-    """Return the distinct ones among these rows of a sample that answer some column of the tree, in runs."""
-    columns = root.columns()
+def distinct_rows(
+    sample: Sample, root: TreeNode, rows: IntArray, level: int
+) -> tuple[list[TreeRows], IntArray]:
+    """Return the distinct ones among these rows of a sample that answer some column of the tree, in runs.
+
+    Beside them is each row of the sample's place among those, or -1.
+    """
+    columns, patterns = root.columns(), np.full(len(sample.weights), -1)
     rows = rows[np.any([cells.codes[rows] < len(cells.low) - 1 for cells in columns], axis=0)]
     if not len(rows):
-        return []
+        return [], patterns
     codes, examples = collapse(
         [sample.strata.codes[rows], *(cells.codes[rows] for cells in columns)],
         [len(sample.strata.weights), *(len(cells.low) for cells in columns)],
     )
+    patterns[rows] = codes
     weights, rows = weigh(codes, sample.weights[rows]), rows[examples]
     values = np.array([np.append(cells.low[:-1], np.nan)[cells.codes[rows]] for cells in columns])
     return [
         TreeRows(root, values[:, run], weights[run], sample.design[rows[run]])
         for run in runs(len(rows), level)
-    ]
+    ], patterns

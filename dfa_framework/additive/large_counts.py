@@ -115,11 +115,15 @@ def count_rows(root: TreeNode, rows: IntArray, weights: FloatArray) -> CountRows
     )
 
 
-def distinct_answered(root: TreeNode, weights: FloatArray) -> tuple[IntArray, FloatArray]:
-    """Return one row of each pattern of a tree's cells that has an answer, and the pattern's weight."""
+def distinct_answered(root: TreeNode, weights: FloatArray) -> tuple[IntArray, FloatArray, IntArray]:
+    """Return a row of each pattern of a tree's cells that has an answer, its weight, and each row's pattern or -1."""
     columns = root.columns()
     codes, examples = collapse(
         [cells.codes[: len(weights)] for cells in columns], [len(c.low) for c in columns]
     )
     answered = np.any([cells.high[cells.codes[examples]] < OPEN for cells in columns], axis=0)
-    return examples[answered], weigh(codes, weights)[answered]
+    return (
+        examples[answered],
+        weigh(codes, weights)[answered],
+        np.where(answered, answered.cumsum() - 1, -1)[codes],
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from operator import itemgetter
 from typing import Self
 
 import numpy as np
@@ -21,7 +22,7 @@ from .nodes import TreeNode
 from .stratified import RowSet, Stratified
 from .tables import Layout
 from .thinned_tree import ThinnedTree
-from .unit_tree import add_tree
+from .unit_tree import add_rows, add_tree
 
 #: How much of each row the starts give to the factors.
 _LITTLE, _SOME, _NEARLY_ALL = -2.5, 0.0, 3.5
@@ -34,6 +35,8 @@ _COSTLY = 1e6
 _RANDOM_BUDGET, _FEW_RANDOM, _MOST_RANDOM = 3e6, 4, 24
 #: A coefficient that multiplies a mean by more than the exponential of this may be running away.
 _LARGE_EFFECT = 3
+#: The step of the differences that give the rows' scores.
+_STEP = 1e-5
 
 
 class AdditiveLikelihood(Likelihood):
@@ -47,6 +50,8 @@ class AdditiveLikelihood(Likelihood):
         Gives the coordinates of the blocks.
     states
         The number of states of a factor that no answer bounds; 0 under unit loadings.
+    by_row
+        Whether the circuit gives each row's log-likelihood, in place of their weighted sum.
     """
 
     def __init__(
@@ -56,17 +61,26 @@ class AdditiveLikelihood(Likelihood):
         constrain: Callable[[Sequence[Block]], Coordinates],
         states: int,
         normalised: bool = True,
+        by_row: bool = False,
     ) -> None:
         self._roots, self._groups, self._constrain = roots, groups, constrain
         self.n, self.resolution = sum(rows.n for rows in groups), states
         self.circuit = circuit = Circuit()
         blocks: list[Block] = []
+        #: For `row_scores`: what takes the log-likelihoods of a tree's rows from the circuit's values.
+        self._of_rows: list[tuple[RowSet, Callable[[FloatArray], FloatArray]]] = []
         for rows in groups:
             for root in roots:
                 truncated = normalised and any(cells.truncated for cells in root.columns())
                 weights = rows.weights if truncated else rows.weights[: rows.n_rows]
                 if root.thinned:
-                    circuit.dense_trees.append(ThinnedTree(circuit, rows.bound(root), weights, states))
+                    tree = ThinnedTree(circuit, rows.bound(root), weights, states, by_row)
+                    circuit.dense_trees.append(tree)
+                    self._of_rows.append((rows, tree.of_rows))
+                elif by_row:
+                    self._of_rows.append(
+                        (rows, itemgetter(add_rows(circuit, rows.bound(root), len(weights))))
+                    )
                 else:
                     add_tree(circuit, rows.bound(root), weights)
             for node, own, _, _ in circuit.tables[len(blocks) :]:
@@ -133,6 +147,18 @@ class AdditiveLikelihood(Likelihood):
         # A coefficient matters unless it runs away or its component vanishes, and then it is worth a try.
         vanishing = (np.abs(z - self.coordinates.edges).min(axis=0) < MARGIN).any()
         return np.asarray(~self.coefficients | (np.abs(z) > _LARGE_EFFECT) | vanishing)
+
+    def row_scores(self, z: FloatArray) -> FloatArray:
+        """A pass down the circuit gives only their sum, so they are differences of passes up."""
+        by_row = type(self)(self._roots, self._groups, self._constrain, self.resolution, by_row=True)
+        batch, scores = CircuitBatch([by_row], len(z)), np.zeros((self._groups[0].n_in_sample, len(z)))
+        for place in np.flatnonzero(self.coordinates.free):
+            step = _STEP * (np.arange(len(z)) == place)
+            with np.errstate(all="ignore"):
+                above, below = batch.values(z + step), batch.values(z - step)
+                for rows, of_rows in by_row._of_rows:
+                    scores[rows.places, place] += rows.normalised(of_rows(above) - of_rows(below))
+        return scores / (2 * _STEP)
 
     def with_states(self, states: int) -> Self:
         """Return the same likelihood with another number of states."""

@@ -117,6 +117,9 @@ class PiecewiseLikelihood(SerialLikelihood[None]):
         near = np.abs(z - self.coordinates.edges).min(axis=0) < MARGIN
         return np.asarray(near | (np.abs(z) > _LARGEST_START))
 
+    def row_scores(self, z: FloatArray) -> FloatArray:
+        return np.asarray(sum(piece.row_scores(z) for piece in self.pieces))
+
     def hessian(self, z: FloatArray) -> FloatArray:
         free = self.coordinates.free
         second = np.zeros((len(z), len(z)))

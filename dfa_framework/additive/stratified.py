@@ -78,8 +78,17 @@ class RowSet:
         normalisers = np.array([self.n])
         if sample.model.design.has_offsets and any(cells.truncated for cells in sample.cells):
             normalisers = weigh(self._strata[1], weights)
+        #: The rows' places in the sample, and the number of rows that it has.
+        self.places, self.n_in_sample = slice(None) if rows is None else rows, len(sample.weights)
         #: Each row's weight, and then those of the normalisers under truncation, one for each stratum.
         self.weights = np.append(weights, -normalisers)
+
+    def normalised(self, logs: FloatArray) -> FloatArray:
+        """Return the rows' log-likelihoods, less those of their normalisers if these follow them."""
+        of_rows, normalisers = logs[: self.n_rows], logs[self.n_rows :]
+        if not len(normalisers):
+            return of_rows
+        return of_rows - normalisers[self._strata[1] if len(normalisers) > 1 else 0]
 
     def bound(self, node: TreeNode) -> TreeNode:
         """Return the tree with the cells of these rows, and with tables over their strata."""

@@ -67,14 +67,21 @@ class _Step:
 
 
 class ThinnedTree:
-    """A `DenseTree`. The circuit holds its tables."""
+    """A `DenseTree`. The circuit holds its tables. Only one that is ``by_row`` remembers each row's pattern."""
 
-    def __init__(self, circuit: Circuit, root: TreeNode, weights: FloatArray, states: int) -> None:
+    def __init__(
+        self, circuit: Circuit, root: TreeNode, weights: FloatArray, states: int, by_row: bool = False
+    ) -> None:
         self._states, self._n = states, len(weights)
         self.cost = 0
         self._root = self._compile(circuit, root)
         self._weights = weigh(self._root.codes, weights, self._root.count)[:, None]
-        self._drop_codes(self._root)
+        if not by_row:
+            self._drop_codes(self._root)
+
+    def of_rows(self, values: FloatArray) -> FloatArray:
+        """Return each row's log-likelihood."""
+        return np.asarray(self._up(self._root, values, {})[self._root.codes, 0])
 
     def __call__(self, values: FloatArray, adjoint: FloatArray, counting: bool) -> float:
         weights = np.maximum(self._weights, 0) if counting else self._weights

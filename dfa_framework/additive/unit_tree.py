@@ -15,7 +15,7 @@ from ..errors import DataError
 from ..limits import MOST_NESTED_TERMS, MOST_TERMS
 from ..model.columns.cells import OPEN, Cells
 from ..model.columns.components import Component
-from ..model.patterns import collapse, ranges, weigh
+from ..model.patterns import collapse, distinct, ranges, weigh
 from .circuit import TAILS, Circuit, probabilities
 from .nodes import TreeNode
 
@@ -78,6 +78,17 @@ def add_tree(circuit: Circuit, root: TreeNode, weights: FloatArray) -> None:
     if len(last):
         first = circuit.sum(TAILS + patterns.height, last + 1, inputs, inputs.shape[1])
         circuit.outputs.append((np.arange(first, first + len(last)), weights))
+
+
+def add_rows(circuit: Circuit, root: TreeNode, count: int) -> IntArray:
+    """Add the log-likelihood of each of the first rows as a value of its own, and return their numbers."""
+    patterns = _patterns(root, count)
+    used, codes = distinct(patterns.codes, len(patterns.low))
+    if not root.children:
+        return _messages(circuit, patterns, used, np.zeros_like(used), 1.0)[codes]
+    last = patterns.last()
+    inputs = _terms(circuit, patterns, used, np.zeros_like(used), last, 1.0)
+    return codes + circuit.sum(TAILS + patterns.height, last + 1, inputs, inputs.shape[1])
 
 
 def _patterns(node: TreeNode, n: int) -> _Patterns:

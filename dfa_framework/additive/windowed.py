@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import FloatArray, in_runs
+from ..arrays import FloatArray, IntArray, in_runs
 from ..optimiser.blocks import Block
 from ..optimiser.coordinates import Coordinates
 from ..optimiser.likelihood import Hints, Maximum, Start
@@ -55,17 +55,18 @@ def windowed(
     """Return the likelihood of a tree, if it takes windows and its counts are large enough for them to pay."""
     if min(cells.mean for cells in root.columns()) < _LEAST_MEAN or not takes_windows(root):
         return None
-    runs = []
+    runs, patterns = [], []
     for rows in groups:
-        bound = rows.bound(root)
-        examples, weights = distinct_answered(bound, rows.weights[: rows.n_rows])
+        bound, codes = rows.bound(root), np.full(rows.n_in_sample, -1)
+        examples, weights, codes[rows.places] = distinct_answered(bound, rows.weights[: rows.n_rows])
+        patterns.append(codes)
         for run in in_runs(len(examples), ROWS_AT_ONCE):
             runs.append((count_rows(bound, examples[run], weights[run]), rows.group))
     smallest = np.concatenate([rows.smallest for rows, _ in runs])
     if smallest.sum() < _LEAST_TERMS or smallest.mean() < _LEAST_MEAN:
         return None
     blocks = [block._replace(group=rows.group) for rows in groups for block in root.blocks()]
-    return WindowedLikelihood(runs, constrain(blocks), depth or ROUGH_DEPTH)
+    return WindowedLikelihood(runs, patterns, constrain(blocks), depth or ROUGH_DEPTH)
 
 
 class WindowedLikelihood(RowLikelihood):
@@ -73,7 +74,14 @@ class WindowedLikelihood(RowLikelihood):
 
     ridge = _RIDGE
 
-    def __init__(self, runs: Sequence[tuple[CountRows, int]], coordinates: Coordinates, depth: int) -> None:
+    def __init__(
+        self,
+        runs: Sequence[tuple[CountRows, int]],
+        patterns: Sequence[IntArray],
+        coordinates: Coordinates,
+        depth: int,
+    ) -> None:
+        self.patterns = patterns
         self._runs, self.coordinates, self.resolution = runs, coordinates, depth
         self.n = sum(float(rows.weights.sum()) for rows, _ in runs)
         self.cost = sum(
@@ -99,7 +107,7 @@ class WindowedLikelihood(RowLikelihood):
     def refined(self, maximum: Maximum, final: bool) -> Self | None:
         if not final or self.resolution >= FINAL_DEPTH:
             return None
-        return type(self)(self._runs, self.coordinates, FINAL_DEPTH)
+        return type(self)(self._runs, self.patterns, self.coordinates, FINAL_DEPTH)
 
     def guess(self, sharing: float, given: FloatArray) -> FloatArray:
         start = self._moments.start(None if sharing == _BY_MOMENTS else 1 / (1 + np.exp(-sharing)))

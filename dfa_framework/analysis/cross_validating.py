@@ -18,6 +18,7 @@ from ..indicators.coded import Indicators
 from ..inference.folds import deal, indispensable
 from ..inference.replicates import numbered
 from ..model.sample import recorded
+from ..model.sampling import sampling_of
 from ..results.held_out import held_out_variables
 from ..results.notices import notice_attrs, notices_of
 from ..spec.keywords import SpecKeywords
@@ -81,8 +82,10 @@ def cross_validate(
 def _held_out_weights(fits: Sequence[Analysis], folds: int, seed: int) -> tuple[FloatArray, list[Notice]]:
     """Return the weight (row, fold) that is held out, and say which rows never are."""
     data = fits[0].indicators
-    if folds > (count := max(data.rows.answered.sum(), fits[0].fitted.sample.n)):
-        raise SpecError(f"folds is {folds}, and the data have only {count:,.0f} rows with an answer.")
+    sample = fits[0].fitted.sample
+    if folds > (count := sample.sampling.n_units):
+        units = "clusters" if sample.model.spec.cluster else "rows with an answer"
+        raise SpecError(f"folds is {folds}, and the data have only {count:,.0f} {units}.")
     # A model that lost a choice among families on all rows may win it in a fold.
     models = [rival.fitted.sample.model for fit in fits for rival in (fit, *fit.rivals)]
     categorical = {
@@ -174,7 +177,8 @@ def _with_folds(
             said = f"{name} gives probability 0 to {len(impossible):,} of the held-out rows, so its figure is -inf"
             places = listing(map(data.locate, impossible.tolist()), MOST_ROWS_NAMED)
             notices.append(Notice("impossible_rows", Redactable(f"{said}: {places}.", f"{said}.")))
-    variables = held_out_variables(log_likelihood, held_out[rows, folds], folds, held_out.shape[1])
+    scored = sampling_of(data.rows.take(rows)._replace(weights=held_out[rows, folds]))
+    variables = held_out_variables(log_likelihood, scored, folds, held_out.shape[1])
     table = table.assign(variables | {"fold_n_factors": (("model", "fold"), n_factors)})
     table = table.assign_coords(fold=np.arange(1, held_out.shape[1] + 1))
     return table.assign_attrs(notice_attrs([*notices_of(table), *notices]), result_type="cross_validation")

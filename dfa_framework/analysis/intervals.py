@@ -8,6 +8,7 @@ import xarray as xr
 
 from ..arrays import FloatArray
 from ..errors import Notice, SpecError, nearest
+from ..fitting.fitted import row_scores
 from ..fitting.parallel import one_thread
 from ..fitting.validity import check_bounds
 from ..indicators.rows import Rows
@@ -15,9 +16,11 @@ from ..kinds import build_model
 from ..model.model import Model
 from ..model.population.population import Population
 from ..model.sample import Sample
+from ..model.sampling import ClusterSampling
 from ..model.structure import Part, Structure
 from ..optimiser.blocks import Address, Point, point_at, reported_at
-from ..optimiser.likelihood import Likelihood
+from ..optimiser.information import examine
+from ..optimiser.likelihood import Likelihood, Maximum
 from ..optimiser.profiles import Limit, find_limits
 from ..optimiser.runs import value_at
 from ..results.restore import restore_counted, restore_population
@@ -101,11 +104,14 @@ def _limits(
     """
     model, done = sample.model, set()
 
-    def at_estimates(part: Part, profiled: Address | None) -> tuple[Likelihood, FloatArray, float]:
+    def at_estimates(
+        part: Part, profiled: Address | None
+    ) -> tuple[Likelihood, FloatArray, float, FloatArray]:
         likelihood = model.likelihood(sample, part, profiled=profiled)
         z = model.form(sample, part, likelihood).fitted(point)
         likelihood = likelihood.accurate_around(z, value_at(likelihood, z))
-        return likelihood, z, likelihood.exact_value(z, value_at(likelihood, z))
+        value = likelihood.exact_value(z, value_at(likelihood, z))
+        return likelihood, z, value, _design_factors(sample, likelihood, z)
 
     for part in model.parts(structure):
         plain = at_estimates(part, None)
@@ -120,9 +126,23 @@ def _limits(
                 if free and wanted and address not in done and has_profile:
                     done.add(address)
                     shares_coordinates = not block.parameters.has_own_coordinate(label)
-                    likelihood, z, value = at_estimates(part, address) if shares_coordinates else plain
+                    likelihood, z, value, factors = (
+                        at_estimates(part, address) if shares_coordinates else plain
+                    )
+                    place = likelihood.coordinates.addresses[address]
                     for side in (0, 1):
-                        yield (
-                            address,
-                            Limit(likelihood, z, value, likelihood.coordinates.addresses[address], side),
-                        )
+                        yield address, Limit(likelihood, z, value, place, side, factors[place])
+
+
+def _design_factors(sample: Sample, likelihood: Likelihood, z: FloatArray) -> FloatArray:
+    """Return each coordinate's robust standard error over its plain one. One that has none gets that of the pairs."""
+    if not isinstance(sampling := sample.sampling, ClusterSampling):
+        return np.ones(len(z))
+    value = value_at(likelihood, z)
+    (examined,) = examine([likelihood], [Maximum(z, value, value)])
+    robust = examined.covariance.sandwich(sampling.totals(row_scores(likelihood, examined.z)))
+    with_design, without = (
+        c.among(np.arange(len(z))[:, None]).ravel() for c in (robust, examined.covariance)
+    )
+    effects = np.divide(with_design, without, out=np.full(len(z), sample.design_effect), where=without > 0)
+    return np.asarray(np.sqrt(effects) * sampling.widening)

@@ -20,7 +20,7 @@ class TreeSize:
     n_parameters: int
     #: The tree's factors; 0 for an indicator on its own.
     n_factors: int
-    #: The total weight of the rows with at least one answer.
+    #: The total weight of the rows with at least one answer; under sampling weights or clusters, the effective n.
     n_observations: float
     #: The indicators of the whole analysis, not of this tree.
     n_indicators: int

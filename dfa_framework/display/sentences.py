@@ -5,7 +5,7 @@ import math
 import xarray as xr
 
 from ..results.effects import reference_levels
-from ..results.stored import alternative_counts, design_of, fit_indices_of, group_column, group_names
+from ..results.stored import alternative_counts, design_of, fit_indices_of, group_column, group_names, spec_of
 from .forest import Forest
 from .formatting import counted, joined_by_and
 
@@ -44,6 +44,18 @@ def design_words(result: xr.Dataset) -> str:
         group_column(result): design.group is not None,
     }
     return joined_by_and([words for words, present in parts.items() if present])
+
+
+def sampling_words(result: xr.Dataset) -> str:
+    """Give the clusters, the sampling weights and the effective n; nothing for independent rows."""
+    if "n_effective" not in result:
+        return ""
+    spec, parts = spec_of(result), []
+    if "n_clusters" in result:
+        parts.append(f"{int(result['n_clusters']):,} clusters of {spec['cluster']}")
+    if name := spec.get("sampling_weights"):
+        parts.append(f"sampling weights {name}")
+    return ", ".join([*parts, f"effective n = {float(result['n_effective']):,.0f}"])
 
 
 def _has_terms(result: xr.Dataset) -> bool:

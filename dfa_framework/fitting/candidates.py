@@ -104,6 +104,8 @@ def differs(a: Indicators, b: Indicators) -> str:
         return f'only one has the column "{odd[0]}"'
     if not np.array_equal(a.rows.weights, b.rows.weights):
         return "their rows or weights differ"
+    if not np.array_equal(a.rows.clusters, b.rows.clusters):  # type: ignore[arg-type]
+        return "their clusters, or the kinds of their weights, differ"
     if a.design.row_total != b.design.row_total:
         return "one is given each row's total, which the other has to predict"
     if a.design.variables != b.design.variables and (odd_rows := (a.rows.answered != b.rows.answered).sum()):

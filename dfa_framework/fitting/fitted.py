@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import progress
 from ..arrays import FloatArray
-from ..contracts.criterion import Criterion
+from ..contracts.criterion import Criterion, TreeSize, checked_penalty
 from ..contracts.search import RotationSearch
 from ..contracts.trees import canonical, leaves
 from ..errors import PluginError
@@ -18,10 +18,11 @@ from ..model.form import Form
 from ..model.population.population import Population
 from ..model.reporter import Figure, Reported, Reporter
 from ..model.sample import Sample
+from ..model.sampling import ClusterSampling
 from ..model.structure import Part, Structure, found_structure, full_structure
 from ..optimiser.blocks import Address, Block, Point
 from ..optimiser.floors import off_their_ends
-from ..optimiser.information import examine
+from ..optimiser.information import examine, interior_of
 from ..optimiser.likelihood import Likelihood, Maximum
 from ..optimiser.uncertainty import Examined
 from .parallel import Workers, one_thread
@@ -53,11 +54,39 @@ class Fitted:
         return {part: model.likelihood(self.sample, part, fit.resolution) for part, fit in self.fits.items()}
 
     @cached_property
-    def examined(self) -> dict[Part, Examined]:
-        """Each part's maximum, with its edges settled and its covariance."""
+    def settled(self) -> dict[Part, Examined]:
+        """Each part's maximum, with its edges settled, and the inverse information as its covariance."""
         with one_thread():
             examined = examine(list(self.likelihoods.values()), [fit.maximum for fit in self.fits.values()])
         return dict(zip(self.fits, examined, strict=True))
+
+    @cached_property
+    def score_totals(self) -> dict[Part, FloatArray]:
+        """The clusters' totals (cluster, coordinate) of each part's scores. There are none without clusters."""
+        sampling = self.sample.sampling
+        if not isinstance(sampling, ClusterSampling):
+            return {}
+        with one_thread():
+            return {p: sampling.totals(row_scores(self.likelihoods[p], e.z)) for p, e in self.settled.items()}
+
+    @cached_property
+    def examined(self) -> dict[Part, Examined]:
+        """The settled maxima, with covariances that allow for how the rows were sampled."""
+        sampling = self.sample.sampling
+        if not isinstance(sampling, ClusterSampling):
+            return self.settled
+        with one_thread():
+            return {
+                p: e._replace(covariance=e.covariance.sandwich(self.score_totals[p] * sampling.widening))
+                for p, e in self.settled.items()
+            }
+
+    @property
+    def n_effective_parameters(self) -> float:
+        """The sum of the parameters' own design effects, if there are clusters."""
+        with one_thread():
+            totals = self.score_totals.items()
+            return sum(float(np.vdot(t.T, self.settled[p].covariance.times(t.T))) for p, t in totals)
 
     @cached_property
     def forms(self) -> dict[Part, Form]:
@@ -86,7 +115,7 @@ class Fitted:
     def unrounded(self) -> set[Address]:
         """The parameters, by their names, that lie next to an end of their domain and cannot be reported as it."""
         with one_thread():
-            found = [off_their_ends(self.likelihoods[p], examined.z) for p, examined in self.examined.items()]
+            found = [off_their_ends(self.likelihoods[p], examined.z) for p, examined in self.settled.items()]
         return set().union(*found)
 
     @cached_property
@@ -106,7 +135,7 @@ class Fitted:
 
     @property
     def converged(self) -> bool:
-        return all(examined.converged for examined in self.examined.values())
+        return all(examined.converged for examined in self.settled.values())
 
     @property
     def n_parameters(self) -> int:
@@ -125,10 +154,15 @@ class Fitted:
         """Return the value of a criterion, by default the model's."""
         if criterion is None and not settled:
             return sum(fit.score for fit in self.fits.values())
-        return sum(
-            self.sample.criterion(part, maximum.value, self.likelihoods[part].coordinates.n_free, criterion)
-            for part, maximum in self._maxima(settled).items()
-        )
+        sample, total = self.sample, 0.0
+        for part, maximum in self._maxima(settled).items():
+            total += sample.criterion(
+                part, maximum.value, self.likelihoods[part].coordinates.n_free, criterion
+            )
+        if sample.extra_parameters:
+            one = TreeSize(1, 0, sample.n_effective, len(sample.cells))
+            total += sample.extra_parameters * checked_penalty(criterion or sample.model.criterion, one)
+        return total
 
     def point(self, settled: bool = True) -> Point:
         """Return all the parameters, as the result shows them."""
@@ -156,7 +190,13 @@ class Fitted:
         return self.fits[part].score - other.score
 
     def _maxima(self, settled: bool) -> Mapping[Part, Examined | Maximum]:
-        return self.examined if settled else {part: fit.maximum for part, fit in self.fits.items()}
+        return self.settled if settled else {part: fit.maximum for part, fit in self.fits.items()}
+
+
+def row_scores(likelihood: Likelihood, z: FloatArray) -> FloatArray:
+    """Return the rows' scores, with 0 for the coordinates that are held or on an edge."""
+    is_interior = np.isin(np.arange(len(z)), interior_of(likelihood.coordinates, z)[0])
+    return np.where(is_interior, np.nan_to_num(likelihood.row_scores(z)), 0)
 
 
 def fit_sample(sample: Sample, workers: Workers, structure: Structure | None = None) -> Fitted:

@@ -43,7 +43,7 @@ class Scorer(RotationProblem):
 
     def __init__(self, sample: Sample, workers: Workers) -> None:
         self.sample, self.workers = sample, workers
-        self.indicators, self.n_observations = sample.model.names, sample.n
+        self.indicators, self.n_observations = sample.model.names, sample.n_effective
         self.n_factors = sample.model.spec.n_factors
         self.bounded = all(top is not None for top in sample.model.columns.tops)
         self.trace: list[Step] = []

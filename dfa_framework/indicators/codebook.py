@@ -13,11 +13,10 @@ import numpy as np
 
 from ..arrays import BoolArray, FloatArray, IntArray
 from ..errors import DataError, listing, nearest
-from ..spec.data import DataSpec, tidy
+from ..spec.data import SAMPLING_KEYS, DataSpec, tidy
 from ..tables.table import COORDINATE, Column, Places, Table, quoted
 from .choosing.blanks import gap_rows, zero_row_notices, zeroed
 from .choosing.design_columns import ROW_TOTAL, DesignColumns, design_column
-from .choosing.roles import WEIGHTS
 from .choosing.selection import check_unique
 from .coded import CodedColumn, Coding, Indicators
 from .coding.answers import code_cells, faulty_cells, unseen_reason
@@ -124,7 +123,7 @@ class Codebook:
             notices=tuple(notices),
             locate=table.places,
             columns=tuple(table.names),
-            weights_name=self.sampling.get(WEIGHTS),
+            sampling=self.sampling,
             design=self.design,
         )
         return data, unseen
@@ -132,7 +131,7 @@ class Codebook:
     def named(self, table: Table) -> Table:
         """Give columns without names those of the codings, if they are as many; or that of a design's only variable."""
         names = self.names or self.design_names
-        plain = [column for column in table.columns if column.kind not in (COORDINATE, WEIGHTS)]
+        plain = [column for column in table.columns if column.kind not in (COORDINATE, *SAMPLING_KEYS)]
         if table.named or len(plain) != len(names) or (not self.codings and len(names) > 1):
             return table
         renamed = [replace(column, name=name) for column, name in zip(plain, names, strict=True)]

@@ -113,9 +113,9 @@ class Indicators:
     notices: tuple[Notice, ...] = ()
     #: Names a row for a message, as in ``survey.csv, line 274``.
     locate: Callable[[int], str] = lambda row: f"row {row + 1}"
-    #: The names of all columns of the data, and of the one that holds the weights.
+    #: The names of all columns of the data, and of those that the `SAMPLING_KEYS` name.
     columns: tuple[str, ...] = ()
-    weights_name: str | None = None
+    sampling: Mapping[str, str] = field(default_factory=dict)
     #: What the columns of ``rows.design`` mean.
     design: Design = Design()  # noqa: RUF009
     #: The columns that were left out since all rows gave one answer, with that answer.

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, Notice, SpecError, listing
-from ..spec.data import DataSpec, fold
+from ..spec.data import CLUSTER, WEIGHT_KEYS, WEIGHTS, DataSpec, fold
 from ..tables.cells import number
 from ..tables.memory import is_from, memory_table
 from ..tables.table import Column, Places, Table, quoted
 from .choosing.design_columns import design_fields
-from .choosing.roles import WEIGHTS
 from .coded import Coding, Indicators
 from .coding.answers import refuse_cells
 from .design import Variable
@@ -55,7 +54,6 @@ def to_array(indicators: Indicators) -> "xr.DataArray":
         json.dumps({key: value for key, value in asdict(coding).items() if key not in ("name", "label")})
         for coding in codings
     ]
-    named = {"column": indicators.weights_name} if indicators.weights_name else {}
     design = {"design": json.dumps(design_fields(indicators.design))} if indicators.design else {}
     notices = [asdict(notice) for notice in indicators.notices]
     return xr.DataArray(
@@ -66,13 +64,25 @@ def to_array(indicators: Indicators) -> "xr.DataArray":
             "indicator": list(indicators.names),
             "label": ("indicator", [coding.label for coding in codings]),
             "coding": ("indicator", recorded, design),
-            "weight": ("observation", indicators.rows.weights, named),
+            **_sampling_coordinates(indicators),
             **_design_coordinates(indicators),
         },
         name="observed",
         attrs={"notices": json.dumps(notices), "columns": json.dumps(indicators.columns)}
         | ({"path": indicators.path} if indicators.path else {}),
     )
+
+
+def _sampling_coordinates(indicators: Indicators) -> dict[str, Any]:
+    """Return `weight`, and the clusters' numbers under their column's name. Each says which key named which column."""
+    rows, named = indicators.rows, {k: {"key": k, "column": name} for k, name in indicators.sampling.items()}
+    of_weights = next((named[key] for key in WEIGHT_KEYS if key in named), {})
+    coordinates = {"weight": ("observation", rows.weights, of_weights)}
+    if CLUSTER in named and rows.clusters is not None:
+        name = indicators.sampling[CLUSTER]
+        numbers = np.where(rows.clusters < 0, np.nan, rows.clusters)
+        coordinates[f"{name}_" if name in _RESERVED else name] = ("observation", numbers, named[CLUSTER])
+    return coordinates
 
 
 def _design_coordinates(indicators: Indicators) -> dict[str, Any]:
@@ -124,12 +134,12 @@ def coded_table(array: "xr.DataArray") -> tuple[Table, Carried]:
         }
     except (ValueError, TypeError, KeyError):
         raise DataError("The array's `coding` is not one that `read` wrote. Read the data again.") from None
-    weights = array["weight"].attrs.get("column") if "weight" in array.coords else None
+    sampling = {str(name): own.attrs for name, own in array.coords.items() if "column" in own.attrs}
     answers = [
         _with_answers(column, coding, table.places)
         for column, coding in zip(table.columns, codings, strict=False)
     ]
-    columns = (*answers, *_named_coordinates(table.columns[len(codings) :], variables, weights))
+    columns = (*answers, *_named_coordinates(table.columns[len(codings) :], variables, sampling))
     table = replace(
         table, columns=columns, notices=notes + table.notices, path=array.attrs.get("path"), is_coded=True
     )
@@ -137,16 +147,20 @@ def coded_table(array: "xr.DataArray") -> tuple[Table, Carried]:
 
 
 def _named_coordinates(
-    coordinates: Sequence[Column], variables: Mapping[str, Variable], weights: str | None
+    coordinates: Sequence[Column],
+    variables: Mapping[str, Variable],
+    sampling: Mapping[str, Mapping[str, str]],
 ) -> Iterator[Column]:
-    """Yield the coordinates along the rows, with the design and the weights under their columns' names."""
+    """Yield the coordinates along the rows, with the design and the sampling under their columns' names."""
     for coordinate in coordinates:
         if variable := variables.get(coordinate.name):
             yield replace(coordinate, name=variable.name, categories=variable.levels)
+        elif named := sampling.get(coordinate.name):
+            yield replace(coordinate, name=named["column"], kind=named.get("key", WEIGHTS))
         elif coordinate.name != "weight":
             yield coordinate
-        elif weights or (coordinate.numbers != 1).any():
-            yield replace(coordinate, name=weights or "weight", kind=WEIGHTS)
+        elif (coordinate.numbers != 1).any():
+            yield replace(coordinate, kind=WEIGHTS)
         elif all(variable.name != "weight" for variable in variables.values()):
             yield coordinate
 

@@ -9,13 +9,13 @@ import numpy as np
 from ..arrays import FloatArray
 from ..contracts.parameters import Simplex
 from ..errors import DataError, Notice, SpecError, listing
-from ..spec.data import SAMPLING_KEYS, DataSpec, RowTotal
+from ..spec.data import CLUSTER, SAMPLING_KEYS, WEIGHT_KEYS, DataSpec, RowTotal
 from ..tables.loading import load_table
 from ..tables.table import Table, quoted
 from .choosing.band_answers import given_bands, with_bands
 from .choosing.blanks import blank_notices, can_be_zero, with_zeros
 from .choosing.design_columns import ROW_TOTAL, DesignColumns, find_design_columns, unstated_fields
-from .choosing.roles import ID, WEIGHTS, find_roles
+from .choosing.roles import ID, find_roles
 from .choosing.selection import (
     Candidate,
     beside_design,
@@ -39,7 +39,7 @@ from .coding.codings import (
     with_continuous_family,
 )
 from .coding.design import learn_design, no_row_left, small_group_notices
-from .coding.weights import complete_weights, read_weights, weight_notices
+from .coding.weights import as_sampled, complete_weights, read_weights, weight_notices
 from .design import Design
 from .notices.bands import band_notices
 from .notices.cells import explained, measurement_notes
@@ -93,6 +93,7 @@ class Reading:
         """Code the chosen columns, or refuse."""
         with explained(self.table.notices):
             data, _ = self.learn().apply(self.table)
+        data = replace(data, rows=as_sampled(data.rows, self.table, self.sampling))
         notices = (
             *self.table.notices,
             *skipped_notices(self.candidates, self.spec),
@@ -223,7 +224,7 @@ def prepare_as(
     """Apply a fit's codebook to new data, and return the unseen answers beside it. Weights are optional there."""
     codebook = Codebook(spec, tuple(codings), design or Design(), constants=constants or {})
     table = codebook.named(_load(data, spec)[0])
-    patterns = sampling_patterns(spec) | _carried_sampling(table)
+    patterns = _carried_sampling(table, DataSpec()) or sampling_patterns(spec)
     # Rows that all have the weight 0 are still scored.
     present = {column.name for column in table.columns if (column.numbers != 0).any()}
     sampling = {key: name for key, name in patterns.items() if name in present}
@@ -284,19 +285,24 @@ def _load(data: Any, spec: DataSpec) -> tuple[Table, Carried]:
     return load_table(data, spec.data, expected_words(spec)), Carried()
 
 
-def _carried_sampling(table: Table) -> dict[str, str]:
-    """Return the columns that a coded array holds for the `SAMPLING_KEYS`."""
-    return {column.kind: column.name for column in table.columns if column.kind in SAMPLING_KEYS}
+def _carried_sampling(table: Table, spec: DataSpec) -> dict[str, str]:
+    """Return the columns that a coded array holds for the `SAMPLING_KEYS`. The spec may say what kind weights are."""
+    stated, carried = sampling_patterns(spec), {}
+    for column in table.columns:
+        if column.kind in SAMPLING_KEYS:
+            alike = (CLUSTER,) if column.kind == CLUSTER else WEIGHT_KEYS
+            key = next((key for key in alike if key in stated), column.kind)
+            if stated.get(key) not in (None, column.name, "weight"):
+                raise SpecError(
+                    f"The array already carries the {column.kind} {quoted(column.name)}, but the spec names "
+                    f"{quoted(stated[key])}. Leave `{key}` out, or read the data again."
+                )
+            carried[key] = column.name
+    return carried
 
 
 def _judged(table: Table, carried: Carried, spec: DataSpec, measured: frozenset[str]) -> Reading:
-    carried_sampling = _carried_sampling(table)
-    if (weights := carried_sampling.get(WEIGHTS)) and spec.weights not in (None, weights, "weight"):
-        raise SpecError(
-            f"The array already carries the weights {quoted(weights)}, but the spec names "
-            f"{quoted(spec.weights or '')}. Leave `weights` out, or read the data again."
-        )
-    spec = spec.model_copy(update=carried_sampling | unstated_fields(spec, carried.design))
+    spec = spec.model_copy(update=_carried_sampling(table, spec) | unstated_fields(spec, carried.design))
     sampling = {
         key: single_column(key, pattern, table.names) for key, pattern in sampling_patterns(spec).items()
     }

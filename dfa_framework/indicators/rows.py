@@ -21,6 +21,9 @@ class Rows(NamedTuple):
     #: (row, variable): what is known of a row apart from its answers, as a `Design` describes it. A row that
     #: lacks a variable has NaN there, and no answers.
     design: FloatArray
+    #: The number of each row's cluster; under sampling weights alone, each row is one. Without clusters, a weight
+    #: counts independent individuals.
+    clusters: IntArray | None = None
 
     @classmethod
     def of(cls, values: Array, weights: FloatArray | None = None) -> "Rows":
@@ -45,7 +48,8 @@ class Rows(NamedTuple):
 
     def take(self, which: IntArray | BoolArray) -> "Rows":
         """Return some of the rows."""
-        return Rows(np.asfortranarray(self.values[which]), self.weights[which], self.design[which])
+        clusters = None if self.clusters is None else self.clusters[which]
+        return Rows(np.asfortranarray(self.values[which]), self.weights[which], self.design[which], clusters)
 
     def with_values(self, values: FloatArray) -> "Rows":
         """Return the same individuals with other answers."""
@@ -63,9 +67,11 @@ class Rows(NamedTuple):
         return self if counts.all() else self.take(counts)
 
     def distinct(self) -> "Rows":
-        """Return the counted rows, sorted, and merged where both their answers and their design agree."""
+        """Return the counted rows, sorted, and merged where their answers, design and cluster agree."""
         rows = self.counted()
         keys = np.hstack([np.fmax(rows.values, -np.inf), rows.design])
+        if rows.clusters is not None:
+            keys = np.column_stack([keys, rows.clusters])
         order = np.lexsort(keys.T)
         keys = keys[order]
         first = np.flatnonzero(np.append(True, (keys[1:] != keys[:-1]).any(axis=1)))

@@ -9,9 +9,9 @@ from ..arrays import FloatArray
 from ..spec.data import DataSpec
 from ..tables.cells import some_rows
 from ..tables.table import Table, note
-from .choosing.roles import WEIGHTS
 from .codebook import BadCells, Codebook
 from .coded import Indicators, Weightless
+from .coding.weights import weight_column
 from .design import Design
 from .rows import Rows
 
@@ -22,9 +22,8 @@ _TIMES_THE_EXPOSURE, _FAR_IN_SDS = 100, 10
 
 def set_aside(table: Table, sampling: Mapping[str, str]) -> tuple[Table, Weightless | None]:
     """Return the table as it would be without the rows of weight 0, and those rows."""
-    if WEIGHTS not in sampling:
+    if (weights := weight_column(table, sampling)) is None:
         return table, None
-    weights = table.columns[table.names.index(sampling[WEIGHTS])]
     is_zero = (weights.numbers == 0)[weights.codes]
     # Weights that are 0 throughout are refused when they are read.
     if not is_zero.any() or is_zero.all():
@@ -58,7 +57,9 @@ def with_weightless(
             column[:] = record(j, column)
             unscored |= answered & np.isnan(column)
 
-    rows = Rows(*(aside.merged(*parts) for parts in zip(data.rows, weightless, strict=True)))
+    rows = Rows(*(aside.merged(*parts) for parts in zip(data.rows[:3], weightless[:3], strict=True)))
+    if data.rows.clusters is not None:
+        rows = rows._replace(clusters=aside.merged(data.rows.clusters, np.full(table.length, -1)))
     lost, notices = aside.merged(np.zeros(len(data.labels), bool), unscored), data.notices
     if lost.any():
         message = (

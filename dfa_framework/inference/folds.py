@@ -6,21 +6,14 @@ import numpy as np
 
 from ..arrays import FloatArray, IntArray
 from ..indicators.coded import Indicators
+from ..model.sampling import sampling_of
 
 
 def deal(data: Indicators, folds: int, seed: int) -> FloatArray:
-    """Return the weight (row, fold) that each row has in each fold.
-
-    A whole weight counts individuals, who are dealt one by one, so that a frequency table is treated as its
-    rows would be. A row with any other weight goes whole into one fold.
-    """
-    weights = np.where(data.rows.answered, data.rows.weights, 0)
-    rng = np.random.default_rng(seed)
-    if weights.max() > 1 and not (weights % 1).any():
-        return rng.multinomial(weights.astype(np.int64), np.full(folds, 1 / folds)).astype(float)
-    dealt = np.zeros((len(weights), folds))
-    rows = rng.permutation(np.flatnonzero(weights))
-    dealt[rows, np.arange(len(rows)) % folds] = weights[rows]
+    """Return the weight (row, fold) that each row has in each fold."""
+    counted = data.rows.answered & (data.rows.weights > 0)
+    dealt = np.zeros((len(counted), folds))
+    dealt[counted] = sampling_of(data.rows.counted()).folds(folds, np.random.default_rng(seed))
     return dealt
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -23,12 +24,12 @@ from ..model import defaults
 from ..model.model import Model
 from ..model.population.population import Population
 from ..model.sample import Sample, recorded
+from ..model.sampling import Sampling, sampling_of
 from ..model.structure import Part, Structure
 from ..optimiser.blocks import Point
 from ..results.dataset import to_dataset
 from ..spec.model import Spec
 from ..spec.plugin_fields import AUTO
-from . import draws
 from .fit_indices.results import residuals_of, with_indices
 from .replicates import replicate
 from .rivals import inheriting, model_for, rival_spec
@@ -107,6 +108,16 @@ class Trial(Fit):
         if self._rows is None:
             self._rows = self._recorded().rows.distinct()
         return self._rows
+
+    @cached_property
+    def _sampling(self) -> Sampling:
+        return sampling_of(self.rows, self.model.design)
+
+    @cached_property
+    def _largest_effect(self) -> float:
+        """The design effect of the margins or of the pairs, whichever is larger."""
+        of_margins = np.mean([self._sampling.margin_effect(j) for j in range(len(self.indicators))])
+        return max(float(of_margins), self._sampling.pair_effect)
 
     @property
     def fitted(self) -> Fitted:
@@ -236,25 +247,34 @@ class Trial(Fit):
         return Trial(model, data, other.setting, held=self._held, rows=rows)
 
     def resampled(self, rng: np.random.Generator) -> "Trial":
-        return self._drawn(
-            draws.resampled(self.rows, rng, self.model.design.group_of(self.rows.design)), similar=True
-        )
+        return self._drawn(self._sampling.resampled(rng), similar=True)
 
     def simulated(self, rng: np.random.Generator) -> "Trial":
-        return self._drawn(draws.simulated(self.rows, rng, self.population), similar=True)
+        rows = self._sampling.individuals(rng, self._largest_effect)
+        return self._drawn(_redrawn(rows, rng, self.population), similar=True)
 
     def shuffled(self, rng: np.random.Generator) -> "Trial":
+        rows = self._sampling.individuals(rng, self._sampling.pair_effect)
         if not self.model.design:
-            return self._drawn(draws.shuffled(self.rows, rng), similar=False)
+            for column in rows.values.T:
+                answered = ~np.isnan(column)
+                column[answered] = rng.permutation(column[answered])
+            return self._drawn(rows, similar=False)
         # Shuffling would also part the answers from their rows' design, so the fit without factors stands in.
         if self._independence is None:
             self._independence = self.model.independence(Sample(self.model, self.rows))
-        return self._drawn(draws.simulated(self.rows, rng, self._independence), similar=False)
+        return self._drawn(_redrawn(rows, rng, self._independence), similar=False)
 
     def replicate(self, function: Callable[[np.random.Generator], T], count: int) -> Replicates[T]:
         setting, spec = self.setting, self.setting.spec
         found, notices = replicate(function, count, spec.seed, setting.workers, setting.task, spec.plugins())
-        if (self.rows.weights % 1).any():
+        if self.rows.clusters is not None:
+            message = (
+                "Resamples draw whole clusters. Simulations and shuffles have as many independent rows as the "
+                "design is worth, which corrects their tests only on average."
+            )
+            notices.append(Notice("assumed", message, warning=False))
+        elif (self.rows.weights % 1).any():
             message = "The weights are not whole numbers. Replicates draw as many individuals as they sum to."
             notices.append(Notice("assumed", message, warning=False))
         setting.notices += notices
@@ -284,6 +304,11 @@ class Trial(Fit):
         if similar and (self._fitted or self._solution):
             setting.warm_starts = {self.model: self.solution.warm_starts}
         return Trial(self.model, self._indicators(rows), setting, held=self._held, rows=rows)
+
+
+def _redrawn(rows: Rows, rng: np.random.Generator, population: Population) -> Rows:
+    """Replace each row's answers with a draw from the population."""
+    return rows.with_values(np.where(np.isnan(rows.values), np.nan, population.draw(rng, rows.design)))
 
 
 def as_coded(data: Indicators, model: Model) -> Indicators:

@@ -15,11 +15,14 @@ from .dependence.parallel_analysis import ParallelAnalysis
 from .dependence.polychoric import polychoric
 from .dependence.ranks import correlation, histogram, rank_skewness
 from .patterns import weigh
+from .sampling import Sampling, sampling_of
 from .strata import Strata
 from .structure import Part
 
 if TYPE_CHECKING:
     from .model import Model
+
+_NOT_FOR_WORKERS = ("rows", "coded", "adjusted", "sampling")
 
 
 def recorded(model: "Model", rows: Rows, locate: Callable[[int], str]) -> tuple[Rows, list[Notice]]:
@@ -95,8 +98,11 @@ class Sample:
 
     def __init__(self, model: "Model", rows: Rows, warm_starts: Mapping[Part, Any] | None = None) -> None:
         self.model, self.rows, self.warm_starts = model, rows.counted(), warm_starts or {}
-        values, self.weights, self.design = self.rows
+        values, self.weights, self.design, self.clusters = self.rows
         self.n = float(self.weights.sum())
+        if self.clusters is not None:
+            # Sampling weights sum to the number of rows, but for rounding.
+            self.n = float(f"{self.n:.10g}")
         self.cells = [o.cells(values[:, j], self.weights) for j, o in enumerate(model.observations)]
         #: What the kind of model has worked out for these rows, and uses in many likelihoods.
         self.cache: dict[Any, Any] = {}
@@ -110,7 +116,22 @@ class Sample:
     def __getstate__(self) -> dict[str, object]:
         # Workers fit from the cells, the weights and the design, which are much smaller than the values.
         # Whatever else they need of the values must have been worked out before.
-        return {key: value for key, value in vars(self).items() if key not in ("rows", "coded", "adjusted")}
+        state = vars(self) | {"design_effect": self.design_effect}
+        return {key: value for key, value in state.items() if key not in _NOT_FOR_WORKERS}
+
+    @cached_property
+    def sampling(self) -> Sampling:
+        """How the rows were sampled."""
+        return sampling_of(self.rows, self.model.design)
+
+    @cached_property
+    def design_effect(self) -> float:
+        """How many rows are worth one independent row, as evidence for a factor."""
+        return self.sampling.pair_effect
+
+    @property
+    def n_effective(self) -> float:
+        return self.n / self.design_effect
 
     @cached_property
     def coded(self) -> Rows:
@@ -144,8 +165,8 @@ class Sample:
 
     @cached_property
     def n_both(self) -> FloatArray:
-        """The weight of the adjusted rows that answer each two columns."""
-        present, weights = ~np.isnan(self.adjusted.values), self.adjusted.weights
+        """The effective number of the adjusted rows that answer each two columns."""
+        present, weights = ~np.isnan(self.adjusted.values), self._effective_weights
         if present.all():
             return np.full((len(self.cells), len(self.cells)), weights.sum())
         return np.asarray((present.T * weights) @ present)
@@ -156,7 +177,13 @@ class Sample:
 
     @cached_property
     def parallel_analysis(self) -> ParallelAnalysis:
-        return ParallelAnalysis(self.adjusted.values, self.adjusted.weights, self.model.spec.seed)
+        return ParallelAnalysis(self.adjusted.values, self._effective_weights, self.model.spec.seed)
+
+    @cached_property
+    def _effective_weights(self) -> FloatArray:
+        """Those of the adjusted rows, scaled to as many independent rows as would give as precise correlations."""
+        effect = sampling_of(self.adjusted).pair_effect if self.model.design else self.design_effect
+        return self.adjusted.weights / effect
 
     def counts(self, j: int) -> FloatArray:
         """Return the weight of the rows in each of a column's recorded cells."""
@@ -164,6 +191,18 @@ class Sample:
         return weigh(cells.codes[:-1], self.weights, len(cells.low))[:-1]
 
     def criterion(self, part: Part, value: float, n_free: int, criterion: Criterion | None = None) -> float:
-        """Return a part's criterion, by default the model's, from minus its log-likelihood."""
-        size = TreeSize(n_free, len(part.factors), self.n, len(self.cells))
-        return 2 * value + checked_penalty(criterion or self.model.criterion, size)
+        """Return a part's criterion, by default the model's, from minus its log-likelihood.
+
+        Chance gains a parameter as many times more as the design effect, so it costs so much more (Lumley and
+        Scott 2015).
+        """
+        size = TreeSize(n_free, len(part.factors), self.n_effective, len(self.cells))
+        return 2 * value + self.design_effect * checked_penalty(criterion or self.model.criterion, size)
+
+    @cached_property
+    def extra_parameters(self) -> float:
+        """What the covariates' coefficients count for beyond the `design_effect`, whatever the structure.
+
+        Chance gains much more for a covariate that a whole cluster shares.
+        """
+        return len(self.cells) * sum(max(e - self.design_effect, 0) for e in self.sampling.term_effects())

@@ -109,6 +109,13 @@ class Likelihood(ABC):
         A ``final`` fit is reported, and needs more accuracy than a candidate of a search.
         """
 
+    @abstractmethod
+    def row_scores(self, z: FloatArray) -> FloatArray:
+        """Return (row of the sample, coordinate): the gradient of each row's own log-likelihood, not weighted.
+
+        Those of a coordinate that is held may be left at 0.
+        """
+
     @property
     def resolved_cost(self) -> float:
         """The `cost` at the resolution that a fit has come to need."""

@@ -34,6 +34,8 @@ class Limit:
     value: float
     coordinate: int
     side: int
+    #: How many times the sampling design multiplies the coordinate's standard error, and so the root deviance.
+    design_factor: float = 1.0
     #: The best point at the coordinate's last trial value, which ends as the limit.
     z: FloatArray = field(init=False)
     #: Distances from the maximum, with their root deviances: the furthest inside, and the nearest outside.
@@ -57,7 +59,7 @@ class Limit:
 
     def update(self, z: FloatArray, value: float, target: float) -> bool:
         """Take a trial's outcome and choose the next. Return whether the limit is found."""
-        value = self.likelihood.exact_value(z, value)
+        value, target = self.likelihood.exact_value(z, value), target * self.design_factor
         # The cap keeps a trial at which the data are impossible from stalling the interpolation.
         self.z, root = z, min(float(np.sqrt(2 * max(value - self.value, 0))), 10 * target)
         if abs(root - target) < _CLOSE or (root < target and self.distance >= self._room):

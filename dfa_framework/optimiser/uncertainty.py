@@ -14,6 +14,8 @@ _ROUNDING = 1e-15
 #: A coordinate takes part in the flat directions if their squares on it sum to this, and a quantity is not
 #: identified if this share of its slope lies along them. Less is rounding.
 _ON_FLAT = 1e-4
+#: A matrix of up to so many coordinates may be dense.
+_SMALL = 500
 
 
 class Covariance(NamedTuple):
@@ -30,13 +32,25 @@ class Covariance(NamedTuple):
     def among(self, places: IntArray) -> FloatArray:
         """Return the covariances (set, place, place) within each set of places."""
         rows, columns = np.broadcast_arrays(places[:, :, None], places[:, None, :])
-        main = np.asarray(self.main[rows.ravel(), columns.ravel()]).reshape(rows.shape)
+        # A sparse matrix gives no array for no places.
+        entries = self.main[rows.flatten(), columns.flatten()] if places.size else []
+        main = np.asarray(entries).reshape(rows.shape)
         basis = self.basis[places]
         return np.asarray(main + basis @ self.core @ basis.swapaxes(1, 2))
 
     def times(self, vectors: FloatArray) -> FloatArray:
         """Return the product with these columns."""
         return np.asarray(self.main @ vectors + self.basis @ (self.core @ (self.basis.T @ vectors)))
+
+    def sandwich(self, totals: FloatArray) -> "Covariance":
+        """Return the robust covariance, from this inverse information and the scores' totals (cluster, coordinate)."""
+        from scipy.sparse import csr_array
+
+        basis = self.times(totals.T)
+        size, n_clusters = basis.shape
+        if size <= max(n_clusters, _SMALL):
+            return Covariance.dense(basis @ basis.T)
+        return Covariance(csr_array((size, size)), basis, np.eye(n_clusters))
 
     def transformed(self, sparse: Any, left: FloatArray, right: FloatArray) -> "Covariance":
         """Return the covariance of a function whose Jacobian is ``sparse + left @ right``."""

@@ -18,11 +18,12 @@ from ..model.description import describe_design
 def statistics(fitted: Fitted, criterion: Criterion | None = None) -> dict[str, Any]:
     """Return the scalars of a result; ``criterion`` defaults to the fit's own."""
     sample, count, log_likelihood = fitted.sample, fitted.n_parameters, fitted.log_likelihood()
+    charged = count * sample.design_effect + sample.extra_parameters
     return {
         "log_likelihood": log_likelihood,
         "log_likelihood_error": math.hypot(*(likelihood.error for likelihood in fitted.likelihoods.values())),
-        "aic": -2 * log_likelihood + 2 * count,
-        "bic": -2 * log_likelihood + count * math.log(sample.n),
+        "aic": -2 * log_likelihood + 2 * charged,
+        "bic": -2 * log_likelihood + charged * math.log(sample.n_effective),
         "criterion": fitted.criterion(criterion),
         "n_parameters": count,
         "n_observations": int(sample.n) if sample.n.is_integer() else sample.n,

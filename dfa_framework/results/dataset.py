@@ -19,7 +19,7 @@ from ..fitting.parallel import one_thread
 from ..model.reporter import Figure, Variables
 from ..optimiser.blocks import values_at
 from .comparison import comparison_variables, statistics
-from .design import design_attrs, design_coords, design_variables
+from .design import design_attrs, design_coords, design_variables, sampling_variables
 from .design_advice import design_advice
 from .effects import runaway_notices
 from .estimates import estimates
@@ -70,6 +70,10 @@ def to_dataset(analysis: Analysis) -> xr.Dataset:
         "observed": (("observation", "indicator"), data.rows.values),
         "weight": ("observation", data.rows.weights),
     }
+    if data.rows.clusters is not None:
+        variables |= sampling_variables(fitted.sample)
+        variables["n_effective_parameters"] = ((), fitted.n_effective_parameters)
+        variables["cluster"] = ("observation", data.rows.clusters)
     if data.unscored:
         variables["unscored"] = ("observation", np.isin(np.arange(len(data.labels)), data.unscored))
     names, factors = _text(model.names), _text(factor_names)

@@ -12,6 +12,8 @@ from ..model.columns.components import Component
 from ..model.model import Model
 from ..model.patterns import weigh
 from ..model.reporter import Variables
+from ..model.sample import Sample
+from ..model.sampling import ClusterSampling
 from .dependence import dependence
 from .parameters import COMPONENTS
 
@@ -37,6 +39,16 @@ def design_variables(fitted: Fitted, rows: Rows) -> Variables:
         variables["group_size"] = ("group", weigh(design.group_of(sample.design), sample.weights))
         variables["group_fitted_mean"] = (("group", "indicator"), means)
     return variables
+
+
+def sampling_variables(sample: Sample) -> Variables:
+    """Return the effective n, under sampling weights or clusters; and the number of clusters, if they were named."""
+    if not isinstance(sampling := sample.sampling, ClusterSampling):
+        return {}
+    figures = {"n_effective": sample.n_effective, "design_df": sampling.df}
+    if sample.model.spec.cluster:
+        figures["n_clusters"] = sampling.n_clusters
+    return {name: ((), value) for name, value in figures.items()}
 
 
 def design_coords(model: Model) -> dict[str, Array]:

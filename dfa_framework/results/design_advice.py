@@ -4,6 +4,7 @@ import numpy as np
 
 from ..errors import Notice, listing
 from ..fitting.fitted import Fitted
+from ..model.sampling import ClusterSampling, Sampling
 from .design import link_of
 
 #: A term that is not centred, and whose mean lies this many spreads from 0, makes a fit ill conditioned.
@@ -12,7 +13,7 @@ _FURTHEST_MEAN = 30
 
 def design_advice(fitted: Fitted) -> list[Notice]:
     """Say where the design does not do what its keys suggest."""
-    model, notices = fitted.sample.model, []
+    model, notices = fitted.sample.model, _cluster_advice(fitted.sample.sampling)
     if model.design.exposure is not None:
         components = [model.columns.component(j) for j in range(len(model.names))]
         if others := [
@@ -52,3 +53,20 @@ def _uncentred_terms(fitted: Fitted) -> list[str]:
         if abs(np.average(term.values(strata.design), weights=strata.weights) - term.centre)
         > _FURTHEST_MEAN * term.scale
     ]
+
+
+def _cluster_advice(sampling: Sampling) -> list[Notice]:
+    if not isinstance(sampling, ClusterSampling):
+        return []
+    if sampling.rests_on_one_cluster:
+        message = (
+            "One cluster has nearly all the weight of the sample, of a group or of a covariate's variation. Errors "
+            "come from how clusters differ, so those of the figures that rest on it are too small. Do not rely on them."
+        )
+        return [Notice("few_clusters", message)]
+    if sampling.has_few_clusters:
+        message = (
+            f"There are only {sampling.n_clusters} clusters, so the standard errors are themselves rough."
+        )
+        return [Notice("few_clusters", message)]
+    return []

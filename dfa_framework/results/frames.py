@@ -27,6 +27,8 @@ from .structure import by_factor_and_size, poles_of, reversed_names
 
 #: The figures of every fit, and those of a fit with a design.
 SCALARS = ("n_observations", "n_parameters", "log_likelihood", "aic", "bic", "criterion", "converged")
+#: Those of a fit with sampling weights or clusters.
+SAMPLING = ("n_clusters", "n_effective", "n_effective_parameters", "design_df")
 DEPENDENCE = ("raw_dependence", "adjusted_dependence", "dependence_explained")
 
 
@@ -112,7 +114,7 @@ def _dependence(result: xr.Dataset) -> dict[str, float]:
 
 
 def _fit(result: xr.Dataset) -> pd.DataFrame:
-    figures = {name: result[name].item() for name in SCALARS}
+    figures = {name: result[name].item() for name in (*SCALARS, *SAMPLING) if name in result}
     figures["log_likelihood_error"] = float(result.get("log_likelihood_error", 0))
     figures |= fit_indices_of(result) | _dependence(result)
     return pd.DataFrame([{"model": result.attrs["description"], "shape": result.attrs["shape"], **figures}])

@@ -94,7 +94,12 @@ def margin_notices(fitted: Fitted, found: list[Margin]) -> list[Notice]:
     """
     model, poor = fitted.sample.model, []
     for j, margin in enumerate(found):
-        test = partial(_is_poor, n_parameters=model.columns.component(j).size, level=_LEVEL / len(found))
+        test = partial(
+            _is_poor,
+            n_parameters=model.columns.component(j).size,
+            level=_LEVEL / len(found),
+            design_effect=max(fitted.sample.sampling.margin_effect(j), fitted.sample.design_effect),
+        )
         if test(margin) and test(_margin(fitted.without_factors, j)):
             poor.append(j)
     if not poor:
@@ -142,7 +147,7 @@ def _better_family(fitted: Fitted, j: int) -> str:
     return best if reached[best] > log_likelihood(sample.model.columns.families[j]) + _NOTABLE_GAIN else ""
 
 
-def _is_poor(margin: Margin, n_parameters: int, level: float) -> bool:
+def _is_poor(margin: Margin, n_parameters: int, level: float, design_effect: float) -> bool:
     from scipy.special import chdtrc
 
     n, cuts, held = margin.observed.sum(), [0], 0.0
@@ -154,4 +159,4 @@ def _is_poor(margin: Margin, n_parameters: int, level: float) -> bool:
     if not np.abs(observed - pooled).sum() / 2 > _MISPLACED * n:
         return False
     degrees_of_freedom = max(1, len(cuts) - 1 - n_parameters)
-    return bool(chdtrc(degrees_of_freedom, ((observed - pooled) ** 2 / pooled).sum()) < level)
+    return bool(chdtrc(degrees_of_freedom, ((observed - pooled) ** 2 / pooled).sum() / design_effect) < level)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import FloatArray
+from .stored import design_effect
 
 #: A gap between an observed and an implied correlation matters only from this size.
 CLEAR_GAP = 0.1
@@ -26,7 +27,9 @@ def misplaced(result: xr.Dataset) -> FloatArray:
 def misplaced_by_chance(result: xr.Dataset) -> FloatArray:
     """Return the share of each indicator's answers that a true model would misplace."""
     fitted = np.nan_to_num(result["margin_fitted"].values).clip(0)
-    return np.asarray(_MISPLACED_PER_ROOT * np.sqrt(fitted).sum(axis=1) / fitted.sum(axis=1))
+    return np.asarray(
+        _MISPLACED_PER_ROOT * np.sqrt(fitted * design_effect(result)).sum(axis=1) / fitted.sum(axis=1)
+    )
 
 
 def missed_margins(result: xr.Dataset) -> list[str]:
@@ -37,9 +40,9 @@ def missed_margins(result: xr.Dataset) -> list[str]:
 
 
 def pair_sizes(result: xr.Dataset) -> FloatArray:
-    """Return about how many rows answer each two indicators, if answers are missing independently."""
+    """Return about how many independent rows answer each two indicators, if answers are missing independently."""
     answered = np.nansum(result["margin_observed"].values, axis=1)
-    return np.asarray(np.outer(answered, answered) / float(result["n_observations"]))
+    return np.asarray(np.outer(answered, answered) / float(result["n_observations"]) / design_effect(result))
 
 
 class ResidualCorrelations:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from .by_group import factor_moment
 from .effects import reference_levels
-from .frames import DEPENDENCE, SCALARS, effect_records
+from .frames import DEPENDENCE, SAMPLING, SCALARS, effect_records
 from .misfit import ResidualCorrelations, misplaced, missed_margins
 from .next_steps import next_steps
 from .notices import messages_of
@@ -50,7 +50,7 @@ def _fit(result: xr.Dataset) -> dict[str, Any]:
         "model": result.attrs["description"],
         "shape": result.attrs["shape"],
         "spec": spec,
-        **{name: result[name].item() for name in SCALARS},
+        **{name: result[name].item() for name in (*SCALARS, *SAMPLING) if name in result},
         "log_likelihood_error": float(result.get("log_likelihood_error", 0)),
         "indicators": indicators,
         "factors": factors_of(result),
@@ -174,6 +174,7 @@ def _invariance(result: xr.Dataset) -> dict[str, Any]:
         "model": result.attrs["description"],
         "spec": spec_of(result),
         "n_observations": result["n_observations"].item(),
+        **{name: result[name].item() for name in SAMPLING if name in result},
         "levels": records(result, "level"),
         "partial": {
             n.removeprefix("partial_"): v.item() for n, v in variables.items() if n.startswith("partial_")

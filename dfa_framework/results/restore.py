@@ -51,6 +51,8 @@ def restore_indicators(result: xr.Dataset) -> Indicators:
     rows = Rows.of(result["observed"].values, result["weight"].values.astype(float))
     if "design" in result:
         rows = rows._replace(design=result["design"].values)
+    if "cluster" in result:
+        rows = rows._replace(clusters=result["cluster"].values.astype(np.intp))
     unscored = tuple(np.flatnonzero(result["unscored"].values).tolist()) if "unscored" in result else ()
     labels = result["observation"].values
     return Indicators(rows, codings_of(result), labels, design=design_of(result), unscored=unscored)

@@ -29,6 +29,11 @@ def spec_of(result: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(result.attrs["spec"]))
 
 
+def design_effect(result: xr.Dataset) -> float:
+    """Return how many rows are worth one independent row."""
+    return float(result["n_observations"] / result["n_effective"]) if "n_effective" in result else 1.0
+
+
 def source_of(result: xr.Dataset) -> str | None:
     """Return the path of the file that the data came from, if they did."""
     return str(getattr(result, "attrs", {}).get("source", "")) or None

@@ -1,7 +1,7 @@
 """The estimator."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from ..spec.data import RowTotal
 from ..spec.keywords import OneOrMore, PluginLike
 from ..spec.loading import load_spec
 from ..spec.model import Equality, IndicatorModel
-from .inputs import SAMPLE_WEIGHT, as_table, feature_names, row_weights, with_weights
+from .inputs import as_table, feature_names, row_weights, weighted_spec, with_weights
 
 #: A fit needs two columns that vary, and so two rows.
 _LEAST_TO_FIT = 2
@@ -36,7 +36,8 @@ class DiscreteFactorAnalysis(TransformerMixin, BaseEstimator):  # type: ignore[m
 
     The parameters are the keys of a spec, and ``plugins`` and ``n_jobs`` as in :func:`dfa_framework.fit`. None
     leaves a key to its default. The columns of an array are called y1, y2, ... NaN is a missing answer,
-    or 0 with ``blank=0``.
+    or 0 with ``blank=0``. ``weight_type`` says whether ``sample_weight`` holds frequencies or sampling weights;
+    with "auto" it holds frequencies if it can. ``cluster`` names a column of X.
 
     Attributes
     ----------
@@ -71,6 +72,8 @@ class DiscreteFactorAnalysis(TransformerMixin, BaseEstimator):  # type: ignore[m
         levels: OneOrMore[str | int] | Mapping[str, OneOrMore[str | int]] | None = None,
         bands: bool | OneOrMore[str | int] | Mapping[str, Any] | None = None,
         reverse: OneOrMore[str | int] | None = None,
+        weight_type: Literal["auto", "frequency", "sampling"] = "auto",
+        cluster: str | None = None,
         exposure: str | RowTotal | Mapping[str, Any] | None = None,
         covariates: OneOrMore[str | int] | None = None,
         factor_covariates: OneOrMore[str | int] | None = None,
@@ -101,6 +104,8 @@ class DiscreteFactorAnalysis(TransformerMixin, BaseEstimator):  # type: ignore[m
         self.levels = levels
         self.bands = bands
         self.reverse = reverse
+        self.weight_type = weight_type
+        self.cluster = cluster
         self.exposure = exposure
         self.covariates = covariates
         self.factor_covariates = factor_covariates
@@ -122,7 +127,7 @@ class DiscreteFactorAnalysis(TransformerMixin, BaseEstimator):  # type: ignore[m
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit the model. ``y`` is ignored, and ``sample_weight`` says how often each row was seen."""
+        """Fit the model. ``y`` is ignored, and `weight_type` says what ``sample_weight`` is."""
         # The other attributes are about to describe X, so an earlier result must not outlive a failure.
         if hasattr(self, "result_"):
             del self.result_
@@ -130,10 +135,11 @@ class DiscreteFactorAnalysis(TransformerMixin, BaseEstimator):  # type: ignore[m
         validate_data(self, table, skip_check_array=True)
         fields = self.get_params(deep=False)
         plugins, n_jobs, data = fields.pop("plugins"), fields.pop("n_jobs"), table
+        del fields["weight_type"]
+        spec = load_spec(None, plugins, **fields)
         if sample_weight is not None:
             data = with_weights(table, row_weights(sample_weight, len(table)))
-            fields["weights"] = SAMPLE_WEIGHT
-        spec = load_spec(None, plugins, **fields)
+            spec = weighted_spec(spec, self.weight_type, data)
         names = feature_names(data, spec)
         result = fit(data, spec, n_jobs=n_jobs)
         self._labels = table.columns if isinstance(table, pd.DataFrame) else None

@@ -9,16 +9,18 @@ from scipy.sparse import issparse
 from sklearn.utils import check_array
 
 from ..arrays import Array, FloatArray
-from ..errors import DataError, listing
+from ..errors import DataError, NoFrequencies, SpecError, listing
 from ..indicators.choosing.roles import CONTINUOUS
-from ..indicators.prepare import examine
-from ..spec.data import SAMPLING_KEYS
+from ..indicators.prepare import examine, prepare
+from ..spec.data import FREQUENCY_WEIGHTS, SAMPLING_KEYS, SAMPLING_WEIGHTS, WEIGHTS
 from ..spec.model import Spec
 from ..tables.memory import as_frame, unmasked
 from ..tables.table import quoted
 
 #: The column that carries the weights to a fit. Messages show it, so it has the argument's name.
 SAMPLE_WEIGHT = "sample_weight"
+#: The spec's key for each `weight_type`.
+_WEIGHT_KEYS = {"auto": WEIGHTS, "frequency": FREQUENCY_WEIGHTS, "sampling": SAMPLING_WEIGHTS}
 
 
 def as_table(X: Any, least: int, finite: bool = True) -> pd.DataFrame | Array:
@@ -50,7 +52,9 @@ def row_weights(sample_weight: Any, n_rows: int) -> FloatArray:
             f"sample_weight has the shape {weights.shape}. Give one weight for each of {n_rows:,} rows."
         )
     if not (np.isfinite(weights) & (weights >= 0)).all():
-        raise DataError("sample_weight says how often each row was seen, so each is a number from 0 up.")
+        raise DataError(
+            "sample_weight has one that is missing, infinite or negative. Each is a number from 0 up."
+        )
     if not weights.any():
         raise DataError("Every sample_weight is zero, so there is nothing to analyse.")
     return weights
@@ -65,6 +69,22 @@ def with_weights(table: pd.DataFrame | Array, weights: FloatArray) -> pd.DataFra
             f'X has a column "{SAMPLE_WEIGHT}" beside the argument of that name. Drop or rename it.'
         )
     return table.assign(**{SAMPLE_WEIGHT: weights})
+
+
+def weighted_spec(spec: Spec, weight_type: str, data: Any) -> Spec:
+    """Return the spec with SAMPLE_WEIGHT. With `auto`, weights that cannot be frequencies are sampling weights."""
+    if weight_type not in _WEIGHT_KEYS:
+        raise SpecError(f'weight_type is "auto", "frequency" or "sampling", not {weight_type!r}.')
+    weighted = spec.model_copy(update={_WEIGHT_KEYS[weight_type]: SAMPLE_WEIGHT})
+    if weight_type == "auto":
+        try:
+            prepare(data, weighted)
+        except NoFrequencies:
+            return weighted_spec(spec, "sampling", data)
+        except DataError:
+            # The fit says so, and in the estimator's terms if a column would be skipped.
+            pass
+    return weighted
 
 
 def feature_names(data: Any, spec: Spec) -> list[str]:

@@ -28,8 +28,14 @@ Names = tuple[str, ...]
 #: Bands as a file may give them: in a list, or by their codes.
 _Bands = tuple[str | int, ...] | dict[str, str | int]
 
+WEIGHTS, FREQUENCY_WEIGHTS, SAMPLING_WEIGHTS = WEIGHT_KEYS = (
+    "weights",
+    "frequency_weights",
+    "sampling_weights",
+)
+CLUSTER = "cluster"
 #: The keys of a spec that each name one column which says how its row was sampled. The key is the column's role.
-SAMPLING_KEYS = ("weights",)
+SAMPLING_KEYS = (*WEIGHT_KEYS, CLUSTER)
 #: Words for the marks that are awkward to type in a shell or in YAML.
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 #: Keeps a scale's width within a 32-bit integer.
@@ -285,7 +291,14 @@ class DataSpec(BaseModel):
     reverse: Names | None = Field(
         default=None, description="Columns to analyse as their top minus their value."
     )
-    weights: str | None = Field(default=None, description="A column of frequency weights.")
+    weights: str | None = Field(default=None, description="The frequencies in a table of patterns.")
+    frequency_weights: str | None = Field(
+        default=None, description="A column of how often each row was seen."
+    )
+    sampling_weights: str | None = Field(default=None, description="A column of survey weights.")
+    cluster: str | None = Field(
+        default=None, description="A column; rows that share its value may be dependent."
+    )
     exposure: str | RowTotal | None = Field(
         default=None, description="A column of positive numbers, or {row_total: true}; multiplies every mean."
     )

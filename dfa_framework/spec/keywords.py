@@ -36,7 +36,13 @@ class SimulationKeywords(TypedDict, total=False):
     reverse: OneOrMore[str | int] | None
     """Columns to analyse as their top minus their value."""
     weights: str | None
-    """A column of frequency weights."""
+    """The frequencies in a table of patterns."""
+    frequency_weights: str | None
+    """A column of how often each row was seen."""
+    sampling_weights: str | None
+    """A column of survey weights."""
+    cluster: str | None
+    """A column; rows that share its value may be dependent."""
     exposure: str | RowTotal | Mapping[str, Any] | None
     """A column of positive numbers, or {row_total: true}; multiplies every mean."""
     covariates: OneOrMore[str | int] | None

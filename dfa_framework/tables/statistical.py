@@ -41,7 +41,10 @@ def read_spss(raw: bytes, source: str, options: DataSource, answers: frozenset[s
         return table
     name = found["numeric"][place]
     columns = (replace(c, kind=DECLARED_WEIGHTS) if c.name == name else c for c in table.columns)
-    said = f"The file weights its cases by {quoted(name)}. The analysis does so only with `weights: {name}`."
+    said = (
+        f"The file weights its cases by {quoted(name)}. The analysis does so only with `sampling_weights: {name}` "
+        f"or `frequency_weights: {name}`."
+    )
     return replace(table, columns=tuple(columns)).noting(note(said))
 
 

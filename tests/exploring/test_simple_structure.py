@@ -65,7 +65,7 @@ def test_order_and_keying_change_no_group(ratings, seed, order, turned):
 
 def test_weights_count_as_repeated_rows(ratings):
     data = ratings([3, 3], n=25)
-    assert groups(data) != groups(data.assign(w=40), weights="w") == groups(pd.concat([data] * 40))
+    assert groups(data) != groups(data.assign(w=40), frequency_weights="w") == groups(pd.concat([data] * 40))
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 4, 6])

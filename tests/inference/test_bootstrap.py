@@ -106,7 +106,7 @@ def test_draws_keep_the_missing_cells_and_shuffles_the_margins(counts):
 
 def test_fractional_weights_are_drawn_in_proportion(counts):
     weights = np.where(counts["d"] > 0, 0.3, 1.45)
-    fit, rng = context(counts.assign(w=weights), weights="w"), np.random.default_rng(0)
+    fit, rng = context(counts.assign(w=weights), frequency_weights="w"), np.random.default_rng(0)
     for draw in (fit.resampled, fit.shuffled):
         drawn = [draw(rng) for _ in range(100)]
         assert drawn[0].weights.sum() == pytest.approx(weights.sum())

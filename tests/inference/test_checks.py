@@ -142,7 +142,7 @@ def test_everything_runs_with_missing_cells_and_weights(counts, fields):
     data.iloc[0, :4] = np.nan
     tests = ["likelihood_ratio", "goodness_of_fit", "stability", "beats_shuffled"]
     checks = ["converged", "beats", "residual_correlation", *({"name": n, "replicates": 1} for n in tests)]
-    result = dfa.fit(data, TRUE | fields, weights="w", checks=checks)
+    result = dfa.fit(data, TRUE | fields, frequency_weights="w", checks=checks)
     assert "replicates_failed" not in codes(result)
     assert np.isfinite(result["check_value"]).all()
     assert result["check_value"].sel(check=["likelihood_ratio", "beats_shuffled"]).values.tolist() == [

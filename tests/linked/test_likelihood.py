@@ -59,7 +59,7 @@ def test_missing_cells_weights_and_a_column_in_no_factor(cases, agrees, structur
     data = data.mask(rng.random(data.shape) < 0.25)
     data.iloc[0] = [*[np.nan] * (data.shape[1] - 1), 1]
     weights = rng.integers(0, 6, 60) / 2
-    agrees(model, data.assign(w=weights), model.row_logs(data) @ weights, weights="w")
+    agrees(model, data.assign(w=weights), model.row_logs(data) @ weights, frequency_weights="w")
 
 
 @pytest.mark.parametrize("structure", ["one", "two", "crossed", "bifactor"])

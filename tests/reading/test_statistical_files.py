@@ -114,7 +114,7 @@ def test_the_weight_that_spss_declares_is_no_indicator(coded, warned, tmp_path):
     found = coded(bytes(raw))
     assert found.names == ("ants", "bees")
     assert '"times" (the file\'s weights)' in warned(found)["columns_skipped"]
-    assert any("`weights: times`" in notice.message for notice in found.notices)
+    assert any("`frequency_weights: times`" in notice.message for notice in found.notices)
     assert dfa.read(tmp_path / "data.csv", weights="times")["weight"].values.tolist() == [2, 1, 1, 3]
 
 

@@ -9,6 +9,7 @@ from ...errors import listing
 from ...indicators.notices.bands import described
 from ...results.stored import codings_of, spec_of
 from ...results.wording import CUMULATIVE_LOGIT, ModelWording, options_of, stored_wording
+from ...spec.data import FREQUENCY_WEIGHTS, SAMPLING_WEIGHTS, WEIGHTS
 from ..forest import Forest
 from ..formatting import NAMES_IN_A_SENTENCE, counted, criterion_label
 from ..parts import checks_of, failed_checks
@@ -56,7 +57,7 @@ def _with_exceptions(phrases: Sequence[str], names: Sequence[str]) -> str:
 def _data(result: xr.Dataset, wording: ModelWording) -> Iterator[str]:
     codings, n = codings_of(result), result["n_observations"].item()
     size = f"n = {n:,.10g}"
-    if spec_of(result).get("weights"):
+    if spec_of(result).keys() & {WEIGHTS, FREQUENCY_WEIGHTS}:
         size += ", the sum of the frequency weights"
     yield (
         f"We analysed {counted(len(codings), 'indicator')} ({size}) by {wording.method}, with dfa-framework "
@@ -185,6 +186,7 @@ def _estimation(result: xr.Dataset, forest: Forest, wording: ModelWording) -> It
         yield wording.integration
     condition = ", conditional on the structure found" if forest.found else ""
     yield f"Standard errors are from {_information(result, wording)}{condition}."
+    yield from _sampling(result)
     if forest.factors and forest.linked:
         yield f"{wording.standardized} Its standard error is by the delta method."
     elif forest.factors and wording.standardized:
@@ -195,7 +197,26 @@ def _estimation(result: xr.Dataset, forest: Forest, wording: ModelWording) -> It
             yield caveat
 
 
+def _sampling(result: xr.Dataset) -> Iterator[str]:
+    if "n_effective" not in result:
+        return
+    spec = spec_of(result)
+    if name := spec.get(SAMPLING_WEIGHTS):
+        yield f"The likelihood was weighted by the sampling weights {name}, scaled to a mean of 1."
+    if "n_clusters" in result:
+        yield f"The scores were summed within each of the {int(result['n_clusters']):,} clusters of {spec['cluster']}."
+    yield (
+        "The errors were corrected for leverage, and widened to give the 95% intervals of a t distribution with "
+        f"{float(result['design_df']):,.0f} degrees of freedom. Each chi-square was divided by its mean design effect "
+        "(Rao-Scott), and its p-value is from an F distribution with Satterthwaite's degrees of freedom. The criteria "
+        f"and the evidence for a factor took the effective n, {float(result['n_effective']):,.0f}, from the design "
+        "effect of the rank correlations."
+    )
+
+
 def _information(result: xr.Dataset, wording: ModelWording) -> str:
+    if "n_effective" in result:
+        return "a sandwich of the observed information and the scores"
     if not wording.normal:
         return "the observed information"
     on_edge = result["unique_at_boundary"].any() or result["factor_at_boundary"].any()

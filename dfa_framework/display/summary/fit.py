@@ -14,7 +14,7 @@ from ...results.wording import name_of, stored_wording
 from ..forest import Forest
 from ..formatting import NAMES_IN_A_SENTENCE, counted, criterion_label, named
 from ..parts import checks_of, failed_checks
-from ..sentences import index_lines, number_of_factors, numerical_error
+from ..sentences import index_lines, number_of_factors, numerical_error, sampling_words
 from . import diagnostics, effects, estimates, groups, resampling, standardized, structure
 from .blocks import Block, Heading, Paragraph, Table, Tone, Words
 
@@ -86,6 +86,7 @@ def overview(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
         ("Structure", f"{result.attrs['shape']}, {how}", ""),
         *(("Number", line, _PLAIN) for line in number_of_factors(result)),
         ("Data", data, ""),
+        *(("Sample", words, _PLAIN) for words in [sampling_words(result)] if words),
         ("Fit", _scores(result), ""),
         ("", f"{maximum}, converged", "") if converged else ("", f"{maximum}, NOT CONVERGED", "bad"),
     ]

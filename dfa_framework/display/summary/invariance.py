@@ -10,6 +10,7 @@ from ...errors import listing
 from ...results.stored import spec_of
 from ..formatting import counted, number, rounded
 from ..parts import freed_columns
+from ..sentences import sampling_words
 from .blocks import Block, Heading, Numbers, Paragraph, Table, Tone, Words
 
 #: A column whose standard deviation lies outside this range has its effect written with an exponent.
@@ -30,6 +31,8 @@ def invariance(result: xr.Dataset) -> Iterator[Block]:
     sizes = [f'"{name}" ({size:,.10g} rows)' for name, size in groups]
     yield Heading(f"Invariance by {spec_of(result)['group']}")
     yield Paragraph(f"{listing(sizes)}; the first is the reference", bullet="Groups  ")
+    if sampled := sampling_words(result):
+        yield Paragraph(f"{sampled}; errors and tests allow for that", bullet="Sample  ")
     yield Paragraph(result.attrs["description"], bullet="Model   ")
     yield from _ladder(result)
     yield from _means(result)
@@ -79,13 +82,17 @@ def _verdict(result: xr.Dataset) -> Iterator[str]:
     alpha = result.attrs["alpha"]
     if given := _named(result, result["dif_given"]):
         yield f"These tests leave {listing(given)} free, as `partial` asks."
-    if np.isnan(metric):
+    if _is_withheld(result, "metric"):
+        yield "Metric invariance has no test, since the clusters are too few."
+    elif np.isnan(metric):
         yield "Metric invariance has no test: holding the loadings equal saves no parameter in this model."
     elif metric < alpha:
         yield "Metric invariance is rejected: some loadings differ between the groups."
     else:
         yield "Metric invariance is not rejected: the loadings can be taken as equal."
-    if np.isnan(scalar):
+    if _is_withheld(result, "scalar"):
+        yield "Scalar invariance has no test, since the clusters are too few."
+    elif np.isnan(scalar):
         yield "Scalar invariance has no test, since it saves no further parameter."
     elif scalar < alpha:
         yield "Scalar invariance is rejected: at the same factor values, the groups answer some columns differently."
@@ -95,6 +102,10 @@ def _verdict(result: xr.Dataset) -> Iterator[str]:
         yield "Scalar invariance is not rejected as a whole, but the columns' own tests find a difference."
     else:
         yield "Scalar invariance is not rejected, so the factors' means can be compared."
+
+
+def _is_withheld(result: xr.Dataset, level: str) -> bool:
+    return bool(result["df"].sel(level=level) > 0) and bool(np.isnan(result["p_value"].sel(level=level)))
 
 
 def _means(result: xr.Dataset) -> Iterator[Block]:
@@ -217,7 +228,7 @@ def _next(result: xr.Dataset) -> Iterator[Block]:
         yield Paragraph(
             "`--save-spec FILE`, or `result.dfa.spec`, gives that model with its structure stated."
         )
-    elif not rejected:
+    elif not rejected and not _is_withheld(result, "scalar"):
         yield Paragraph("Nothing needs freeing. A fit with `group` gives the scalar model in full.")
     if result["dif_flagged"].any():
         yield Paragraph(

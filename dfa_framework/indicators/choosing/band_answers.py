@@ -15,12 +15,12 @@ from ...arrays import BoolArray
 from ...errors import DataError, SpecError, listing
 from ...limits import LARGEST_COUNT
 from ...spec.bands import Band, Spelled, first_overlap, in_order, spelled_band
-from ...spec.data import DataSpec, fold
+from ...spec.data import SAMPLING_KEYS, DataSpec, fold
 from ...tables.table import Column, Places, quoted
 from ..bands import ColumnBands, has_codes, lowest_counts, two_zeros, unclear_advice, unclear_counts
 from ..rules import as_code, levels_for, spec_lines
 from .rating_scales import Answers, infer_scales
-from .roles import CONTINUOUS, INDICATOR, METADATA, MOST_ANSWERS, WEIGHTS, has_id_name
+from .roles import CONTINUOUS, INDICATOR, METADATA, MOST_ANSWERS, has_id_name
 from .selection import Candidate
 
 #: A column with more different words is free text, and is not searched.
@@ -272,7 +272,7 @@ def _keeps_its_coding(c: Candidate, like_counts: bool) -> bool:
 def _bands_of(c: Candidate, places: Places) -> ColumnBands | None:
     column, rules = c.column, c.rules
     passed_over = not c.chosen and (
-        column.kind or c.role in (METADATA, WEIGHTS) or has_id_name(column.name) or not c.wanted
+        column.kind or c.role in (METADATA, *SAMPLING_KEYS) or has_id_name(column.name) or not c.wanted
     )
     if passed_over or c.in_design or c.continuous or rules.bands is False or c.absent.all():
         return None

@@ -15,7 +15,7 @@ from ...tables.table import TIMESTAMP, Column, Table
 from ..rules import LONGEST_ANSWER, Rules, levels_for
 from .survey_metadata import metadata_columns
 
-INDICATOR, WEIGHTS, ANSWERS = "indicator", "weights", "text answers"
+INDICATOR, ANSWERS = "indicator", "text answers"
 ID, METADATA, TEXT, CONTINUOUS = "ID", "export metadata", "free text", "continuous"
 EXPOSURE, GROUP, COVARIATE, FACTOR_COVARIATE = "exposure", "group", "covariate", "factor covariate"
 

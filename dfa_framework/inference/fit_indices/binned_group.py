@@ -46,6 +46,10 @@ class BinnedGroup(Group):
         """Return the statistics less their expectations."""
         return self.statistics.observed() - self.statistics.vector(self._fitted)
 
+    def row_statistics(self, run: slice) -> FloatArray:
+        (in_bins, scores), (i, j) = self.statistics.of_rows(run), self.statistics.pairs
+        return np.hstack([in_bins, scores[:, i] * scores[:, j]])
+
     def covariance(self) -> FloatArray:
         """Return the covariance of the statistics."""
         (binned,), statistics = self._binned, self.statistics

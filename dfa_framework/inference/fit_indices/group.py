@@ -27,7 +27,7 @@ class Dependences(NamedTuple):
 
 
 class Group(ABC):
-    """Statistics of one group's rows, which are independent of the other groups'."""
+    """Statistics of one group's rows. Without clusters, they are independent of the other groups'."""
 
     population: Population
 
@@ -64,6 +64,14 @@ class Group(ABC):
     @abstractmethod
     def whitened_residuals(self) -> FloatArray:
         """Return the statistics less their expectations, in those units."""
+
+    @abstractmethod
+    def row_statistics(self, run: slice) -> FloatArray:
+        """Return what each of some rows adds to the statistics (row, statistic), with NaN for those that it lacks."""
+
+    def whitened_sums(self, sums: FloatArray, n: FloatArray) -> FloatArray:
+        """Whiten sums (statistic, sum) of those. ``n`` is the weight of all the rows that give each statistic."""
+        return self.whitened(sums / n[:, None])
 
     @abstractmethod
     def baseline(self) -> tuple[float, int]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import Notice
+from ...model.sampling import too_few_clusters
 from .group import Group
 from .notices import ASSUMED, assumptions, flattery, undefined
 from .residuals import Residuals
@@ -61,17 +62,28 @@ def indices(residuals: Residuals) -> tuple[Indices, list[Notice]]:
     # Each group adds degrees of freedom, so n is that of one group: equal misfit in each then has the same RMSEA.
     n = float(np.mean([group.n for group in groups]))
     if residuals.normal:
-        chi_square = sum(group.chi_square() for group in residuals.normal)
-        return _from_chi_squares(chi_square, df, baseline, baseline_df, n)._replace(srmr=srmr), []
-    notices = [*flattery(residuals), *assumptions(residuals)]
-    if residuals.population.model.design and df > baseline_df:
-        message = (
-            f"The test has {df} df, and the baseline of the CFI and TLI only {baseline_df}, since it leaves out the "
-            "margins and the form of the effects. The two indices can then disagree; go by the RMSEA and the SRMR."
-        )
-        notices.append(Notice(ASSUMED, message, warning=False))
-    chi_square = float(residuals.unexplained @ residuals.unexplained)
-    return _from_chi_squares(chi_square, df, baseline, baseline_df, n - 1)._replace(srmr=srmr), notices
+        chi_square, notices = sum(group.chi_square() for group in residuals.normal), []
+    else:
+        chi_square, n = float(residuals.unexplained @ residuals.unexplained), n - 1
+        notices = [*flattery(residuals), *assumptions(residuals)]
+        if residuals.population.model.design and df > baseline_df:
+            message = (
+                f"The test has {df} df, and the baseline of the CFI and TLI only {baseline_df}, since it leaves out "
+                "the margins and the form of the effects. The two indices can then disagree; go by the RMSEA and the "
+                "SRMR."
+            )
+            notices.append(Notice(ASSUMED, message, warning=False))
+    if (clusters := residuals.clusters) is None:
+        return _from_chi_squares(chi_square, df, baseline, baseline_df, n)._replace(srmr=srmr), notices
+    if clusters.too_few_for(df):
+        return Indices(df=float(df), srmr=srmr), [
+            undefined(f"Only the SRMR is given: {too_few_clusters(df)}.")
+        ]
+    # Misfit is what exceeds chance in the unscaled statistics, so n and the baseline take the model's scale too.
+    chi_square, p_value, effect = residuals.scaled(chi_square)
+    scaled_baseline = baseline_df + (baseline - clusters.pair_effect * baseline_df) / effect
+    scaled = _from_chi_squares(chi_square, df, scaled_baseline, baseline_df, n / effect)
+    return scaled._replace(p_value=p_value, srmr=srmr), notices
 
 
 def _from_chi_squares(chi_square: float, df: int, baseline: float, baseline_df: float, n: float) -> Indices:

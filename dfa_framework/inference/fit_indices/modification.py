@@ -13,7 +13,7 @@ _NOT_IDENTIFIED = 1e-6
 
 def modification_table(residuals: Residuals) -> pd.DataFrame:
     """Return a score test of each cross-loading and each residual dependence, the largest first."""
-    from scipy.special import chdtrc
+    from scipy.special import chdtrc, fdtrc
 
     if reason := residuals.too_large:
         raise DataError(
@@ -35,7 +35,9 @@ def modification_table(residuals: Residuals) -> pd.DataFrame:
     table = table.assign(modification_index=index, expected_change=change * np.append(units, pair_units))[
         ~np.isnan(index)
     ]
-    table = table.assign(p_value=np.minimum(len(table) * chdtrc(1, table["modification_index"]), 1))
+    index, clusters = table["modification_index"].to_numpy(), residuals.clusters
+    p_values = fdtrc(1, clusters.df, index) if clusters else chdtrc(1, index)
+    table = table.assign(p_value=np.minimum(len(table) * p_values, 1))
     return table.sort_values("modification_index", ascending=False, kind="stable", ignore_index=True)
 
 
@@ -49,4 +51,6 @@ def _score_tests(residuals: Residuals, derivatives: FloatArray) -> tuple[FloatAr
     information = np.vecdot(new.T, new.T)
     identified = information > _NOT_IDENTIFIED * np.maximum(np.vecdot(whitened.T, whitened.T), 1)
     change = score / np.where(identified, information, np.nan)
+    if residuals.clusters:
+        return score**2 / np.where(identified, ((new.T @ residuals.totals) ** 2).sum(axis=1), np.nan), change
     return score * change, change

@@ -1,11 +1,12 @@
 """The means and covariances of one group of normal columns: the model's, and the saturated model's."""
 
+import copy
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from ...arrays import FloatArray
+from ...arrays import FloatArray, IntArray
 from ...indicators.design import centred_terms
 from ...indicators.rows import Rows
 from ...model.population.population import HasNormalFactors, Population
@@ -114,23 +115,39 @@ class NormalGroup(Group):
         )
 
     def whitened(self, changes: FloatArray) -> FloatArray:
-        return self._root[0].T @ changes
+        lower, order, size = self._root
+        return np.asarray((lower[np.argsort(order)] * size[:, None]).T @ changes)
 
     def whitened_residuals(self) -> FloatArray:
-        return self._root[1]
+        return self.whitened_sums(self._score()[:, None], np.empty(0))[:, 0]
+
+    def row_statistics(self, run: slice) -> FloatArray:
+        """They are the scores of the saturated model."""
+        return self.rows.row_scores(self.fitted, run)
+
+    def whitened_sums(self, sums: FloatArray, n: FloatArray) -> FloatArray:
+        from scipy.linalg import solve_triangular
+
+        lower, order, size = self._root
+        rank = lower.shape[1]
+        return np.asarray(solve_triangular(lower[:rank], (sums / size[:, None])[order[:rank]], lower=True))
+
+    def at_saturated(self) -> "NormalGroup":
+        """Return the group with the saturated model as its fit."""
+        group = copy.copy(self)
+        group.fitted = self.saturated[0]
+        vars(group).pop("_root", None)
+        return group
 
     @cached_property
-    def _root(self) -> tuple[FloatArray, FloatArray]:
-        """A root (statistic, direction) of the expected information, and the score in those directions."""
-        from scipy.linalg import solve_triangular
+    def _root(self) -> tuple[FloatArray, IntArray, FloatArray]:
+        """A triangular root of the standardised expected information, the order of its statistics, and their scales."""
         from scipy.linalg.lapack import dpstrf
 
         information = self.rows.information(self.fitted.covariance)
         size = np.sqrt(np.where(information.diagonal() > 0, information.diagonal(), 1))
         lower, pivots, rank, _ = dpstrf(information / np.outer(size, size), tol=_REDUNDANT, lower=True)
-        lower, order = np.tril(lower)[:, :rank], pivots - 1
-        score = solve_triangular(lower[:rank], (self._score() / size)[order[:rank]], lower=True)
-        return lower[np.argsort(order)] * size[:, None], score
+        return np.tril(lower)[:, :rank], pivots - 1, size
 
     def _score(self) -> FloatArray:
         """Return the derivative of the log-likelihood by the vector."""

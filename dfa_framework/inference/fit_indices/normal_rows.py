@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import FloatArray, in_runs
+from ...arrays import BoolArray, FloatArray, in_runs
 from .group import answer_patterns
 
 #: Rows are taken in runs whose precision matrices hold this many numbers, which bounds memory.
@@ -34,6 +34,7 @@ class NormalRows:
     """Rows of terms, of which the first is 1, and of values, with NaN for no answer."""
 
     def __init__(self, terms: FloatArray, values: FloatArray, weights: FloatArray) -> None:
+        self._all_terms, self._all_values = terms, values
         present, q = ~np.isnan(values), terms.shape[1]
         rows = np.hstack([terms, np.nan_to_num(values)]) * np.sqrt(weights)[:, None]
         patterns, pattern = answer_patterns(present)
@@ -61,6 +62,14 @@ class NormalRows:
             by_means += terms.T @ scaled
             by_covariance += (scaled.T @ scaled - np.tensordot(weights, precisions, 1)) / 2
         return Evaluated(float(value), Regression(by_means, by_covariance))
+
+    def row_scores(self, at: Regression, run: slice) -> FloatArray:
+        """Return some rows' derivatives by the coefficients, and then by the covariances of the `pairs`."""
+        terms, values, (i, j) = self._all_terms[run], self._all_values[run], self.pairs
+        precisions = _precisions_of(~np.isnan(values), at.covariance)[0]
+        scaled = (precisions @ np.nan_to_num(values - terms @ at.coefficients)[:, :, None])[:, :, 0]
+        of_pairs = (scaled[:, i] * scaled[:, j] - precisions[:, i, j]) * np.where(i == j, 0.5, 1)
+        return np.hstack([(terms[:, :, None] * scaled[:, None]).reshape(len(terms), -1), of_pairs])
 
     def saturated(self, at: Regression) -> tuple[Regression, float]:
         """Return the maximum by EM from a start, and its log-likelihood: infinite if unbounded, NaN if not reached."""
@@ -98,11 +107,14 @@ class NormalRows:
         return np.asarray(block_diag(of_means.transpose(0, 2, 1, 3).reshape(q * d, q * d), of_pairs))
 
     def _precisions(self, covariance: FloatArray) -> Iterator[tuple[slice, FloatArray, FloatArray]]:
-        """Yield runs of rows, each row's precision with 0 for missing cells, and its covariance's log-determinant."""
-        length = max(_NUMBERS_AT_ONCE // covariance.size, 1)
-        for run in in_runs(self.n_rows, length):
-            present = self._present[run]
-            is_new = np.append(True, (present[1:] != present[:-1]).any(axis=1))
-            both, pattern = present[is_new, :, None] & present[is_new, None], is_new.cumsum() - 1
-            padded = np.where(both, covariance, np.eye(len(covariance)))
-            yield run, (np.linalg.inv(padded) * both)[pattern], np.linalg.slogdet(padded)[1][pattern]
+        """Yield runs of rows, each with what `_precisions_of` gives."""
+        for run in in_runs(self.n_rows, max(_NUMBERS_AT_ONCE // covariance.size, 1)):
+            yield run, *_precisions_of(self._present[run], covariance)
+
+
+def _precisions_of(present: BoolArray, covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return each row's precision, with 0 for missing cells, and its covariance's log-determinant."""
+    is_new = np.append(True, (present[1:] != present[:-1]).any(axis=1))
+    both, pattern = present[is_new, :, None] & present[is_new, None], is_new.cumsum() - 1
+    padded = np.where(both, covariance, np.eye(len(covariance)))
+    return (np.linalg.inv(padded) * both)[pattern], np.linalg.slogdet(padded)[1][pattern]

@@ -30,7 +30,14 @@ def flattery(residuals: Residuals) -> list[Notice]:
     from scipy.special import chdtrc
 
     absorbed, chi_square = (float(part @ part) for part in (residuals.absorbed, residuals.unexplained))
-    if absorbed <= chi_square or chdtrc(len(residuals.absorbed), absorbed) > _LEVEL:
+    df = len(residuals.absorbed)
+    if absorbed <= chi_square:
+        return []
+    p_value = chdtrc(df, absorbed)
+    if residuals.clusters:
+        totals = residuals.totals - residuals.beyond_model(residuals.totals)
+        p_value = residuals.clusters.scaled(absorbed, df, totals.T).p_value
+    if not p_value <= _LEVEL:
         return []
     message = (
         "The chi-square, RMSEA, CFI and TLI flatter this fit: they discount misfit that other estimates could "

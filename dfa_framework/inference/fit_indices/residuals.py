@@ -9,12 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import FloatArray, IntArray
+from ...arrays import FloatArray, IntArray, in_runs
 from ...indicators.rows import Rows
 from ...limits import MOST_FIT_STATISTICS
 from ...model.groups import point_of_group
 from ...model.population.population import Population
 from ...model.sample import Sample
+from ...model.sampling import ClusterSampling, ScaledTest, sampling_of
 from ...optimiser.coordinates import Coordinates
 from ...optimiser.information import interior_of
 from .binned_group import BinnedGroup
@@ -27,14 +28,21 @@ _STEP = 1e-5
 #: A direction of the parameters costs no degree of freedom if a unit step along it moves the statistics by
 #: less than this many standard deviations of one row. The differences are accurate to about 1e-8.
 _FLAT = 1e-6
+#: Clusters are merged down to so many, and rows are taken in runs of so many numbers. Both bound memory.
+_MOST_CLUSTERS, _NUMBERS_AT_ONCE = 4000, 1 << 22
 
 
 class Residuals:
     """A fit's residual statistics, with the groups' laid end to end. Nothing costly is worked out until asked for."""
 
-    def __init__(self, population: Population, rows: Rows, n_parameters: int) -> None:
+    def __init__(
+        self, population: Population, rows: Rows, n_parameters: int, n_effective_parameters: float = np.nan
+    ) -> None:
         self.population, self._rows, self._n_parameters = population, rows.counted(), n_parameters
-        model = population.model
+        model, self._n_effective_parameters = population.model, n_effective_parameters
+        sampling = sampling_of(self._rows, model.design)
+        #: The clusters, if there are any.
+        self.clusters = sampling.merged(_MOST_CLUSTERS) if isinstance(sampling, ClusterSampling) else None
         #: The groups, of which one list is empty.
         self.normal: list[NormalGroup] = []
         self.binned: list[BinnedGroup] = []
@@ -90,6 +98,24 @@ class Residuals:
         n_statistics, n_parameters = self._model_space.shape
         return int(n_statistics - n_parameters)
 
+    @cached_property
+    def totals(self) -> FloatArray:
+        """The clusters' parts (whitened statistic, cluster) of the residuals."""
+        return np.vstack([self._totals_in(group) for group in self.tested])
+
+    def scaled(self, chi_square: float) -> ScaledTest:
+        """Return the test of fit under the design.
+
+        A likelihood ratio is scaled by the design effects of the saturated model's parameters less those of the
+        fit's (Yuan and Bentler 2000), unless that leaves nothing.
+        """
+        assert self.clusters is not None
+        effect = None
+        if self.normal:
+            of_saturated = sum((self._totals_in(group.at_saturated()) ** 2).sum() for group in self.normal)
+            effect = max(float(of_saturated) - self._n_effective_parameters, 0) / self.df
+        return self.clusters.scaled(chi_square, self.df, self.beyond_model(self.totals).T, effect)
+
     def whitened(self, changes: FloatArray) -> FloatArray:
         """Return changes (statistic, change) in units in which the statistics are independent, with variance 1."""
         in_groups = np.split(changes, self._starts[1:])
@@ -111,6 +137,19 @@ class Residuals:
     def beyond_model(self, whitened: FloatArray) -> FloatArray:
         """Return the part of whitened changes that no change of the parameters can imitate."""
         return whitened - self._model_space @ (self._model_space.T @ whitened)
+
+    def _totals_in(self, group: Group) -> FloatArray:
+        assert self.clusters is not None
+        members = self.population.model.design.group_of(self._rows.design) == group.population.group
+        summing = self.clusters.summing[:, members]
+        sums, sizes = np.zeros((2, self.clusters.n_clusters, group.size))
+        for run in in_runs(summing.shape[1], max(_NUMBERS_AT_ONCE // group.size, 1)):
+            statistics = group.row_statistics(run)
+            sums += summing[:, run] @ np.nan_to_num(statistics)
+            sizes += summing[:, run] @ ~np.isnan(statistics)
+        n = np.maximum(sizes.sum(axis=0), np.finfo(float).tiny)
+        sums -= sizes * (sums.sum(axis=0) / n)
+        return group.whitened_sums(sums.T * self.clusters.inflation, n)
 
     @property
     def _starts(self) -> IntArray:

@@ -20,7 +20,12 @@ SKIPPED = "fit_indices_skipped"
 def residuals_of(result: xr.Dataset) -> Iterator[Residuals]:
     """Yield a result's residuals. They are worked out on one thread, so that the cores cannot change a digit."""
     with one_thread(), np.errstate(all="ignore"):
-        yield Residuals(restore_population(result), restore_counted(result).rows, int(result["n_parameters"]))
+        yield Residuals(
+            restore_population(result),
+            restore_counted(result).rows,
+            int(result["n_parameters"]),
+            float(result.get("n_effective_parameters", np.nan)),
+        )
 
 
 def with_indices(result: xr.Dataset, residuals: Residuals) -> xr.Dataset:

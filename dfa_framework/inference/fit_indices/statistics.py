@@ -11,6 +11,7 @@ from ...model.dependence.ranks import correlation
 from ...model.patterns import weigh
 from ...model.population.population import Population
 from ...model.population.views import BinnedMoments, Bins
+from ...model.sampling import sampling_of
 from .group import answer_patterns
 
 #: A mean product over fewer rows than this is too far from normal to test.
@@ -34,7 +35,8 @@ class Statistics:
         self.weights, self.present = rows.weights, ~np.isnan(rows.values)
         d = self.present.shape[1]
         margins = [population.margin(j) for j in range(d)]
-        self.bins = list(map(bins_of, margins, self.weights @ self.present))
+        effective_answers = self.weights @ self.present / sampling_of(rows).pair_effect
+        self.bins = list(map(bins_of, margins, effective_answers))
         #: Which columns have a bin of several values that the model allows.
         self.pooled = np.array(
             [(p > _POSSIBLE).sum() > len(b.starts) for p, b in zip(margins, self.bins, strict=True)]
@@ -67,6 +69,15 @@ class Statistics:
         for j, (bins, present) in enumerate(zip(self.bins, self.present.T, strict=True)):
             scores[present, j] = bins.scores[self._binned[present, j].astype(np.intp)]
         return scores
+
+    def of_rows(self, run: slice) -> tuple[FloatArray, FloatArray]:
+        """Return whether some rows are in each tested bin, and their scores; both with NaN for no answer."""
+        binned, all_scores = self._binned[run], np.concatenate([bins.scores for bins in self.bins])
+        firsts, present = np.flatnonzero(~self.tested), self.present[run]
+        places = np.nan_to_num(binned).astype(np.intp) + firsts
+        columns = self.owner[self.tested]
+        in_bins = np.where(present[:, columns], places[:, columns] == np.flatnonzero(self.tested), np.nan)
+        return in_bins, np.where(present, all_scores[places], np.nan)
 
     def observed(self) -> FloatArray:
         """Return the statistics."""

@@ -96,6 +96,16 @@ class VaryingGroup(BinnedGroup):
             ]
         )
 
+    def row_statistics(self, run: slice) -> FloatArray:
+        statistics, design = self.statistics, self.rows.design[run]
+        (in_bins, scores), (i, j) = statistics.of_rows(run), statistics.pairs
+        strata = Strata.of(design, self.rows.weights[run])
+        shares = self.population.row_shares([bins.starts for bins in statistics.bins], strata.design)
+        gaps = scores - score_moments(shares, statistics.bins)[0][strata.codes]
+        by_terms = [gaps[:, statistics.varies] * term[:, None] for term in self._terms_of(design).T]
+        expected = np.hstack(shares)[:, statistics.tested][strata.codes]
+        return np.hstack([in_bins - expected, gaps[:, i] * gaps[:, j], *by_terms])
+
     def covariance(self) -> FloatArray:
         statistics = self.statistics
         covariance = np.zeros((self.size, self.size))

@@ -9,6 +9,7 @@ from ...fitting.fitted import Fitted
 from ...model.groups import point_of_group
 from ...model.reporter import Variables
 from ...model.sample import Sample
+from ...model.sampling import ClusterSampling
 from ...optimiser.blocks import Point, in_group, point_at, values_at
 from ...results.by_group import Z
 from ...results.views import figure_variables
@@ -53,7 +54,7 @@ def loading_test(fitted: Fitted, j: int) -> ChiSquareTest:
     """Return Wald's test that a free column's loadings are the same in every group."""
     model = fitted.sample.model
     part = next(part for part in fitted.fits if j in part.indicators)
-    coordinates, examined = fitted.likelihoods[part].coordinates, fitted.examined[part]
+    coordinates, examined = fitted.likelihoods[part].coordinates, fitted.settled[part]
     pairs = [
         (
             coordinates.addresses[in_group(block.address(label), group)],
@@ -74,9 +75,13 @@ def loading_test(fitted: Fitted, j: int) -> ChiSquareTest:
     own, reference = np.eye(coordinates.size)[np.transpose(pairs)]
     contrasts = own - reference
     gaps = contrasts @ coordinates.fold(examined.z)
-    return ChiSquareTest(
-        float(gaps @ pinvh(contrasts @ examined.covariance.times(contrasts.T)) @ gaps), len(pairs)
-    )
+    influence = examined.covariance.times(contrasts.T)
+    precision = pinvh(contrasts @ influence)
+    test = ChiSquareTest(float(gaps @ precision @ gaps), len(pairs))
+    if not isinstance(sampling := fitted.sample.sampling, ClusterSampling):
+        return test
+    sizes, axes = np.linalg.eigh(precision)
+    return test.scaled(sampling, fitted.score_totals[part] @ influence @ axes * np.sqrt(sizes.clip(0)))
 
 
 def what_differs(whole: ChiSquareTest, loadings: ChiSquareTest) -> str:

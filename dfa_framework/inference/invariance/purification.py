@@ -114,7 +114,7 @@ def _with_worst_freed(refits: Refits, anchors: Anchors, tested: ColumnTests) -> 
     To save refits, only the column that leads on its latest test is tested anew, until one keeps the lead.
     """
     free = tested.free
-    latest = {j: test for j, test in enumerate(tested.tests) if test.df}
+    latest = {j: test for j, test in enumerate(tested.tests) if test.is_given}
     current = set(latest)
     while spare := [j for j in latest if j not in free and anchors.can_free(j, free)]:
         worst = max(spare, key=lambda j: latest[j].evidence)

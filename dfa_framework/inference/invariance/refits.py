@@ -2,13 +2,14 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ... import progress
-from ...fitting.fitted import Fitted
+from ...arrays import FloatArray
+from ...fitting.fitted import Fitted, row_scores
 from ...fitting.parallel import Workers
 from ...fitting.parts import PartFit, polish_parts
 from ...fitting.scorer import Scorer
@@ -80,6 +81,8 @@ class _Refit(NamedTuple):
     n_parameters: int
     point: Point
     converged: bool
+    #: The maximum in the likelihood's own coordinates.
+    z: FloatArray
 
 
 class Refits:
@@ -91,6 +94,7 @@ class Refits:
 
     def __init__(self, scalar: Fitted, workers: Workers) -> None:
         self._held, self._workers = HeldModel.of(scalar), workers
+        self._sampling = scalar.sample.sampling
         self._parts = list(scalar.fits)
         self._part_of = {j: part for part in self._parts for j in part.indicators}
         self._known: dict[_Key, _Refit] = {}
@@ -100,12 +104,17 @@ class Refits:
     def test(self, columns: Sequence[int], free: frozenset[int]) -> list[ChiSquareTest]:
         """Test each column, with the others of ``free`` free. That model must have been fitted by a test."""
         self._fit({self._key(j, free ^ {j}): self._known[self._key(j, free)].point for j in columns})
-        return [
-            ChiSquareTest.of(
-                freer.log_likelihood - nested.log_likelihood, freer.n_parameters - nested.n_parameters
+        # Every test has the model with ``free`` on one side.
+        scores = lru_cache(maxsize=2)(self._scores)
+
+        def test(j: int) -> ChiSquareTest:
+            freer, nested = self._sides(j, free)
+            loss, df = freer.log_likelihood - nested.log_likelihood, freer.n_parameters - nested.n_parameters
+            return ChiSquareTest.of(loss, df).allowing_for(
+                self._sampling, lambda: (scores(self._key(j, free | {j})), scores(self._key(j, free - {j})))
             )
-            for freer, nested in (self._sides(j, free) for j in columns)
-        ]
+
+        return list(map(test, columns))
 
     def converged(self, j: int, free: frozenset[int]) -> bool:
         """Say whether both fits of a test converged."""
@@ -117,6 +126,11 @@ class Refits:
 
     def _sides(self, j: int, free: frozenset[int]) -> tuple[_Refit, _Refit]:
         return self._known[self._key(j, free | {j})], self._known[self._key(j, free - {j})]
+
+    def _scores(self, key: _Key) -> FloatArray:
+        part, free = key
+        sample = self._held.sample(SCALAR, free)
+        return row_scores(sample.model.likelihood(sample, part), self._known[key].z)
 
     def _key(self, j: int, free: frozenset[int]) -> _Key:
         return _key(self._part_of[j], free)
@@ -140,4 +154,4 @@ def _refit(held: HeldModel, task: tuple[_Key, Point]) -> _Refit:
     sample = held.sample(SCALAR, free)
     likelihood, maximum = climb(sample, part, start)
     point = sample.model.form(sample, part, likelihood).shown_point(maximum.z)
-    return _Refit(-maximum.value, likelihood.coordinates.n_free, point, maximum.converged)
+    return _Refit(-maximum.value, likelihood.coordinates.n_free, point, maximum.converged, maximum.z)

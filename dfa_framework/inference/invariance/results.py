@@ -17,7 +17,9 @@ from ...kinds import reporter_of
 from ...model.groups import CONFIGURAL, SCALAR
 from ...model.patterns import weigh
 from ...model.reporter import Variables
+from ...model.sampling import too_few_clusters
 from ...results.comparison import statistics
+from ...results.design import sampling_variables
 from ...results.design_advice import design_advice
 from ...results.estimates import estimates
 from ...results.notices import notice_attrs
@@ -63,10 +65,12 @@ def invariance_dataset(configural: Analysis, workers: Workers) -> xr.Dataset:
                 **mean_variables(final, scalar),
                 "group_size": ("group", weigh(model.design.group_of(sample.design), sample.weights)),
                 "n_observations": ((), statistics(final)["n_observations"]),
+                **sampling_variables(sample),
             }
             notices = [
                 *configural.indicators.notices,
                 *ladder_notices(fits),
+                *_withheld(variables),
                 *_advice(final),
                 *purification_notices(tested, refits, anchors, model.names),
             ]
@@ -104,7 +108,12 @@ def _ladder(fits: Mapping[str, Fitted], final: Fitted) -> Variables:
 
 def _figures(fitted: Fitted, test: ChiSquareTest) -> dict[str, Any]:
     own = statistics(fitted)
-    return {**{name: own[name] for name in _STATISTICS}, **test._asdict(), "p_value": test.p_value}
+    return {
+        **{name: own[name] for name in _STATISTICS},
+        "chi_square": test.chi_square,
+        "df": test.df,
+        "p_value": test.p_value,
+    }
 
 
 def _columns(final: Fitted, tested: ColumnTests, refits: Refits, given: Collection[int]) -> Variables:
@@ -138,6 +147,18 @@ def _columns(final: Fitted, tested: ColumnTests, refits: Refits, given: Collecti
         **{f"dif_{name}": ("indicator", np.array(values)) for name, values in table.items()},
         "group_dif_effect": (("group", "indicator"), by_group),
     }
+
+
+def _withheld(variables: Variables) -> Iterator[Notice]:
+    """Say why tests that have degrees of freedom have no p-value."""
+    dfs, p_values = (
+        np.hstack([variables[prefix + name][1] for prefix in ("", "partial_", "dif_")])
+        for name in ("df", "p_value")
+    )
+    if len(withheld := dfs[(dfs > 0) & np.isnan(p_values)]):
+        yield Notice(
+            "too_few_clusters", f"Some tests are not given: {too_few_clusters(int(withheld.min()))}."
+        )
 
 
 def _advice(final: Fitted) -> Iterator[Notice]:

@@ -220,7 +220,12 @@ class LinkedLikelihood(SerialLikelihood[Approximated]):
                 )
             second = second if differenced is None else -differenced
         # On an edge, or with a correlation of 1, only the observed curvature shows that the fit has converged.
-        if is_multivariate_normal(self.pieces) and not self.may_reach_edge(z).any():
+        # A sandwich needs the observed one too.
+        if (
+            is_multivariate_normal(self.pieces)
+            and not self.pieces.is_clustered
+            and not self.may_reach_edge(z).any()
+        ):
             second = expected_information(self.pieces, z)
         # The shape of the link can lend a trace of information where the structure gives none.
         groups = [geometry for geometry in self.pieces.groups if not geometry.has_effects]

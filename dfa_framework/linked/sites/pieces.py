@@ -44,6 +44,7 @@ class Pieces:
 
     def __init__(self, sample: Sample, indicators: Sequence[int], groups: Sequence[Geometry]) -> None:
         self._sample, self._cells, self.groups = sample, [sample.cells[j] for j in indicators], groups
+        self.is_clustered = sample.clusters is not None
         #: Each piece's rows of the sample, and its group among ``groups``.
         self.rows: list[IntArray | slice] = [slice(None)]
         self.group_of = [0]

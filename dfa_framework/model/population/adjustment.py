@@ -30,11 +30,13 @@ def adjusted_rows(sample: Sample, independence: Callable[[Sample], Population]) 
         given = np.flatnonzero(~np.isnan(column))
         places = (below + at * rng.random(len(column)))[given]
         column[given[np.lexsort([column[given], places])]] = np.sort(column[given])
-    return Rows.of(values, rows.weights)
+    return Rows.of(values, rows.weights)._replace(clusters=rows.clusters)
 
 
 def _individuals(sample: Sample) -> Rows:
     """Return a row for each individual, since those who share a row need random numbers of their own."""
+    if sample.model.spec.sampling_weights and sample.n <= _MOST_INDIVIDUALS:
+        return sample.rows
     rows, by_name = sample.rows, np.argsort(sample.model.names)
     order = np.lexsort([*rows.values.T[by_name], sample.strata.codes])
     count = int(np.clip(round(sample.n), 1, _MOST_INDIVIDUALS))

@@ -1,5 +1,7 @@
 """Bringing the results of earlier releases up to today's format, one version at a time."""
 
+import json
+
 import xarray as xr
 
 from .format_1 import to_format_2
@@ -26,4 +28,8 @@ def _to_format_3(dataset: xr.Dataset) -> xr.Dataset:
     attrs = {"result_type": next((name for variable, name in _TYPES.items() if variable in dataset), "")}
     if attrs["result_type"] == "fit":
         attrs["model_kind"] = "linked" if "standardized_loading_std_error" in dataset else "additive"
+    if "spec" in dataset.attrs:
+        # `weights` were frequencies, whatever they held.
+        spec = json.loads(dataset.attrs["spec"])
+        attrs["spec"] = json.dumps({"frequency_weights" if k == "weights" else k: v for k, v in spec.items()})
     return dataset.assign_attrs(attrs, format_version=3)

@@ -1,10 +1,17 @@
 """Simulated questionnaires with known scales, and what a search on them is measured by and against."""
 
+import json
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from scipy.special import comb
+
+
+def published_keys(folder: Path) -> dict[str, dict]:
+    """Return each questionnaire's `scale` of answers, and its `key` from scales to items."""
+    first, more = (json.loads((folder / name).read_text()) for name in ("keys.json", "more_keys.json"))
+    return first | more
 
 
 def simulated_questionnaire(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, dict]:
@@ -57,6 +64,30 @@ def _clusters(rng: np.random.Generator, key: np.ndarray) -> list[np.ndarray]:
     return minor
 
 
+def simulated_small_set(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Return ratings or counts with a few clear factors of very unequal sizes, and each column's factor."""
+    count, n = rng.integers(1, 6), rng.choice([100, 200, 500, 2000])
+    sizes = rng.choice([2, 3, 3, 4, 4, 5, 6, 8, 12] if count > 1 else [4, 6, 8, 12], count)
+    key = np.repeat(range(count), sizes)
+    correlation, loadings = rng.choice([0, 0.3, 0.6]), rng.uniform(0.55, 0.85, len(key))
+    factors = rng.multivariate_normal(np.zeros(count), correlation + (1 - correlation) * np.eye(count), n)
+    responses = loadings * factors[:, key] + np.sqrt(1 - loadings**2) * rng.normal(size=(n, len(key)))
+    if rng.random() < 0.3:
+        return rng.poisson(np.exp(responses + rng.uniform(0, 2, len(key)))), key
+    return np.digitize(responses, [-1.3, -0.5, 0.4, 1.2]), key
+
+
+def simulated_one_scale(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Return ratings on one scale, of which up to half share a strong effect of their wording, and the key."""
+    d, n = rng.integers(6, 31), rng.choice([200, 500, 2000])
+    loadings = rng.uniform(0.5, 0.8, d)
+    wording = (np.arange(d) < d * rng.uniform(0.3, 0.5)) * loadings * rng.uniform(0.4, 0.7)
+    common = np.column_stack([loadings, wording, rng.normal(0, 0.05, (d, 6))])
+    unique = np.sqrt(np.maximum(1 - (common**2).sum(axis=1), 0.1))
+    responses = rng.normal(size=(n, common.shape[1])) @ common.T + unique * rng.normal(size=(n, d))
+    return np.digitize(responses, [-1.3, -0.5, 0.4, 1.2]), np.zeros(d, dtype=int)
+
+
 def parallel_analysis(answers: np.ndarray, rng: np.random.Generator) -> tuple[int, int]:
     """Return the number of components, and of factors, above the 95th percentile of 40 shuffles."""
 
@@ -72,7 +103,9 @@ def parallel_analysis(answers: np.ndarray, rng: np.random.Generator) -> tuple[in
 
 def adjusted_rand_index(a: Sequence, b: Sequence) -> float:
     """Return how far two groupings agree on the pairs of items: 1 if fully, and about 0 by chance."""
-    table = pd.crosstab(np.array(a), np.array(b)).to_numpy()
+    rows, columns = (np.unique(np.array(labels), return_inverse=True)[1] for labels in (a, b))
+    table = np.zeros((rows.max() + 1, columns.max() + 1))
+    np.add.at(table, (rows, columns), 1)
     both, first, second = (comb(counts, 2).sum() for counts in (table, table.sum(axis=1), table.sum(axis=0)))
     expected = first * second / comb(table.sum(), 2)
     most = (first + second) / 2

@@ -24,8 +24,10 @@ class FactorCount(NamedTuple):
     measure: str
     #: Up to two other numbers that the data support.
     alternatives: tuple[int, ...] = ()
-    #: A sentence for the result's notes, if the search stopped short of what the data might support.
+    #: What the result's notes should say of the decision.
     caveat: str = ""
+    #: For the chosen and the other numbers, the positions of each group's indicators. They are shown as levels.
+    groups: Mapping[int, Sequence[Sequence[int]]] = {}
 
 
 class SearchProblem(ABC):

@@ -9,17 +9,18 @@ import numpy as np
 import dfa_framework as dfa
 
 from ._complexities import oblimin, varimax
+from ._correlations import completed, positive_definite, principal_axes, without_twins
 
 #: The group of an indicator that is in none.
 NONE = -1
-#: Latent correlations of pairs need not form a valid matrix, so its eigenvalues are raised to this.
-_LEAST_EIGENVALUE = 0.02
+#: As many as a linked model takes.
+MOST_FACTORS = 50
+#: Counting up ends after this many numbers in a row whose groups are not all real.
+_PATIENCE = 5
 #: Partial correlations are taken with the correlations shrunk by this share, which steadies them in small samples.
 _SHRINKAGE = 0.1
 #: Principal axes are only sorted by, so this many rounds and this loose a rotation suffice.
-_ROUNDS, _ROTATION_TOLERANCE = 15, 1e-4
-#: A communality stays below the first, and a factor's variance above the second.
-_MOST_COMMUNALITY, _LEAST_VARIANCE = 0.99, 1e-4
+_ROUNDS, _ROTATION_TOLERANCE = 10, 1e-3
 #: An indicator may move to a factor on which it loads at least this share of its largest loading.
 _SHARE_OF_LARGEST = 0.5
 #: The chance that an unrelated indicator joins a group, and that unrelated indicators form one.
@@ -34,49 +35,65 @@ class Grouping(NamedTuple):
     groups: dfa.IntArray
     signs: dfa.FloatArray
 
-    def pattern(self) -> dfa.FloatArray:
-        """Return for each pair the product of their signs if they share a group, and else 0."""
-        together = np.equal.outer(self.groups, self.groups) & (self.groups != NONE)
-        np.fill_diagonal(together, False)
-        return np.where(together, np.outer(self.signs, self.signs), 0.0)
+    def signed_membership(self) -> dfa.FloatArray:
+        """Return (indicator, group): a member's sign, and else 0."""
+        labels = np.unique(self.groups[self.groups != NONE])
+        return np.asarray(np.equal.outer(self.groups, labels) * self.signs[:, None])
 
     def members(self) -> list[list[int]]:
         """Return the indicators of each group that has at least two."""
         lists = [np.flatnonzero(self.groups == group).tolist() for group in range(self.groups.max() + 1)]
-        return [own for own in lists if len(own) > 1]
+        return [members for members in lists if len(members) > 1]
 
 
 class Grouper:
     """The correlations of one problem, and the grouping that they give for any number of factors."""
 
     def __init__(self, problem: dfa.SearchProblem) -> None:
-        self._latent = _positive_definite(problem.latent_correlation())
-        identity = np.eye(len(self._latent))
+        latent, twins = without_twins(completed(problem.latent_correlation(), problem.pair_sizes()))
+        #: The pairs of nearly identical indicators, whose own correlation is set aside.
+        self.twins = twins
+        self.latent = positive_definite(latent)
+        identity = np.eye(len(self.latent))
         #: Each pair's rank correlation, in standard errors of an unrelated pair's.
-        self._z = (problem.correlation() - identity) * np.sqrt(np.maximum(problem.pair_sizes() - 1, 0))
+        self._z = problem.correlation() * (1 - identity) * np.sqrt(np.maximum(problem.pair_sizes() - 1, 0))
+        answered = problem.pair_sizes().diagonal().clip(1)
+        self._overlap = problem.pair_sizes() / np.sqrt(np.outer(answered, answered))
         self._chance = problem.chance
-        precision = np.linalg.inv((1 - _SHRINKAGE) * self._latent + _SHRINKAGE * identity)
-        self._partial = identity - precision / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
+        precision = np.linalg.inv((1 - _SHRINKAGE) * self.latent + _SHRINKAGE * identity)
+        self.partial = identity - precision / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
         # Each indicator's squared multiple correlation with the rest stands in for its communality.
-        reduced = self._latent - np.diag(1 / np.linalg.inv(self._latent).diagonal())
+        reduced = self.latent - np.diag(1 / np.linalg.inv(self.latent).diagonal())
         eigenvalues, axes = np.linalg.eigh(reduced)
         #: The eigenvalues of the reduced correlation matrix, the largest first.
         self.eigenvalues, self._axes = eigenvalues[::-1], axes[:, ::-1]
 
-    def match(self, grouping: Grouping) -> float:
-        """Return the cosine between the groups' pattern and the partial correlations. It is 1 if they agree."""
-        pattern = grouping.pattern()
-        size = np.linalg.norm(pattern) * np.linalg.norm(self._partial)
-        return float((pattern * self._partial).sum() / size) if size else 0.0
+    def groupings(self) -> dict[int, Grouping]:
+        """Return the best grouping into each number of groups that are all beyond chance."""
+        whole: dict[int, Grouping] = {}
+        incomplete: dict[int, Grouping] = {}
+        for count in range(
+            1, min(int((self.eigenvalues > 0).sum()), len(self.latent) // 2, MOST_FACTORS) + 1
+        ):
+            grouping = self._at_most(count)
+            n_groups = len(grouping.members())
+            if n_groups == count:
+                whole[count] = grouping
+            elif n_groups:
+                incomplete.setdefault(n_groups, grouping)
+            if count - max(whole, default=0) >= _PATIENCE:
+                break
+        # Noise can take a factor's place among the leading axes. Its groups then show only with more of them.
+        return dict(sorted((incomplete | whole).items()))
 
     def exactly(self, count: int) -> Grouping:
         """Return ``count`` groups of at least two, even where chance could explain some."""
         loadings = self._rotated(count)
         groups = _with_two_each(self._best_matching(loadings), np.abs(loadings))
         grouping = Grouping(groups, _signs(loadings, groups))
-        return self._without_unrelated(grouping, keeping=2)
+        return self._with_related(self._without_unrelated(grouping, keeping=2))
 
-    def at_most(self, count: int) -> Grouping:
+    def _at_most(self, count: int) -> Grouping:
         """Return the groups of ``count`` factors, without those that chance could explain."""
         loadings = self._rotated(count)
         groups = self._best_matching(loadings)
@@ -86,19 +103,12 @@ class Grouper:
             signs = grouping.signs[members]
             if self._chance(members, signs * signs[0]) < _LEVEL:
                 significant[members] = group
-        return grouping._replace(groups=significant)
+        return self._with_related(grouping._replace(groups=significant))
 
     def _rotated(self, count: int) -> dfa.FloatArray:
         """Return the loadings of principal axis factoring, after an oblimin rotation."""
-        axes, variances = self._axes[:, :count], self.eigenvalues[:count]
-        reduced = self._latent.copy()
-        for _ in range(_ROUNDS):
-            np.fill_diagonal(reduced, np.minimum(axes**2 @ variances.clip(0), _MOST_COMMUNALITY))
-            # The axes change little, so the last ones and their images span the next.
-            basis = np.linalg.qr(np.hstack([axes, reduced @ axes]))[0]
-            values, vectors = np.linalg.eigh(basis.T @ reduced @ basis)
-            axes, variances = basis @ vectors[:, -count:], values[-count:]
-        loadings = axes * np.sqrt(np.maximum(variances, _LEAST_VARIANCE))
+        loadings = self._axes[:, :count] * np.sqrt(self.eigenvalues[:count].clip(0))
+        loadings = principal_axes(self.latent, 1 - np.eye(len(loadings)), loadings, _ROUNDS)
         _, start = dfa.rotate(loadings, varimax, oblique=False, tolerance=_ROTATION_TOLERANCE)
         return dfa.rotate(loadings, oblimin, oblique=True, start=start, tolerance=_ROTATION_TOLERANCE)[0]
 
@@ -110,7 +120,7 @@ class Grouper:
         while True:
             is_member = groups[:, None] == np.arange(loadings.shape[1])
             # (indicator, group): the sum of its partial correlations with that group's members, by their signs.
-            partial_sums = signs * (self._partial @ (signs * is_member))
+            partial_sums = signs * (self.partial @ (signs * is_member))
             counts = is_member.sum(axis=0)
             total, n_pairs = partial_sums[each, groups].sum(), counts @ (counts - 1)
             moved_total = total + 2 * (partial_sums - partial_sums[each, groups, None])
@@ -128,27 +138,40 @@ class Grouper:
         Each group keeps ``keeping`` members in any case.
         """
         groups = grouping.groups.copy()
-        # An unrelated indicator has picked the best of all groups and of both signs.
-        needed = -NormalDist().inv_cdf(_LEVEL / (2 * (groups.max() + 1)))
+        needed = _needed_z(groups.max() + 1)
         for members in grouping.members():
             while len(members) > max(keeping, 1):
-                signs = grouping.signs[members]
-                z = self._z[np.ix_(members, members)] * np.outer(signs, signs)
-                # If a member is unrelated, its z with each of the others correlate as those others do. So the
-                # variance of their sum is the sum of the others' correlation matrix.
-                among = np.abs(self._latent[np.ix_(members, members)])
-                variance = among.sum() - 2 * among.sum(axis=1) + 1
-                with_rest = z.sum(axis=1) / np.sqrt(variance)
+                with_rest = self._z_with(members, grouping.signs)[members] * grouping.signs[members]
                 if with_rest.min() > needed:
                     break
                 groups[members.pop(int(with_rest.argmin()))] = NONE
         return grouping._replace(groups=groups)
 
+    def _with_related(self, grouping: Grouping) -> Grouping:
+        """Put each indicator that has no group in the one that it correlates with most, if beyond chance."""
+        if not (lists := grouping.members()):
+            return grouping
+        z = np.column_stack([self._z_with(members, grouping.signs) for members in lists])
+        closest = np.abs(z).argmax(axis=1)
+        joins = (grouping.groups == NONE) & (np.abs(z).max(axis=1) > _needed_z(len(lists)))
+        labels = grouping.groups[[members[0] for members in lists]]
+        return Grouping(
+            groups=np.where(joins, labels[closest], grouping.groups),
+            signs=np.where(joins, _signs(z, closest), grouping.signs),
+        )
 
-def _positive_definite(correlation: dfa.Array) -> dfa.FloatArray:
-    eigenvalues, axes = np.linalg.eigh(correlation)
-    raised = axes * np.maximum(eigenvalues, _LEAST_EIGENVALUE) @ axes.T
-    return np.asarray(raised / np.sqrt(np.outer(raised.diagonal(), raised.diagonal())))
+    def _z_with(self, members: list[int], signs: dfa.FloatArray) -> dfa.FloatArray:
+        """Return each indicator's correlation with the members other than itself, in standard errors."""
+        # An unrelated indicator's z with two members correlate as those do, in the rows that answer all three.
+        met = self._z[:, members] != 0
+        among = np.abs(self.latent[np.ix_(members, members)]) * self._overlap[np.ix_(members, members)]
+        variance = ((met @ among) * met).sum(axis=1)
+        return np.asarray(self._z[:, members] @ signs[members] / np.sqrt(variance.clip(1)))
+
+
+def _needed_z(n_groups: int) -> float:
+    """Return what an unrelated indicator seldom reaches, though it picks the best group and sign."""
+    return -NormalDist().inv_cdf(_LEVEL / (2 * n_groups))
 
 
 def _signs(loadings: dfa.FloatArray, groups: dfa.IntArray) -> dfa.FloatArray:

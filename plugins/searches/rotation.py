@@ -6,7 +6,7 @@ import dfa_framework as dfa
 
 from . import _complexities
 from ._grouping import Grouper
-from .simple_structure import count_factors
+from ._levels import count_factors
 
 #: An ordination is read in two or three dimensions. Unasked, counts get the third only where fits are quick.
 _MOST_IF_SLOW, _MOST_FOR_COUNTS = 2, 3
@@ -34,7 +34,7 @@ class Rotation(dfa.RotationSearch):
     def count(self, problem: dfa.RotationProblem) -> dfa.FactorCount:
         if problem.bounded:
             # On ratings the criterion goes on falling long after the factors mean anything.
-            return count_factors(Grouper(problem))[0]
+            return count_factors(Grouper(problem), problem.indicators)
         return _by_criterion(problem)
 
     def complexity(self, loadings: dfa.Array) -> tuple[float, dfa.Array]:

@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from questionnaires import adjusted_rand_index, parallel_analysis, simulated_questionnaire
+from questionnaires import adjusted_rand_index, parallel_analysis, published_keys, simulated_questionnaire
 from speed import ONE_CORE, header, row
 
 import dfa_framework as dfa
@@ -65,7 +65,7 @@ def in_a_process(path: Path, n_factors: int | None = None) -> dict:
 def keys(options: argparse.Namespace) -> None:
     folder, indices = options.shared / "data/questionnaires", []
     header("Data", "Scales", "Found", "Also named", "Index", "Index, told", "Seconds", "Peak MB")
-    for name, entry in json.loads((folder / "keys.json").read_text()).items():
+    for name, entry in published_keys(folder).items():
         key = {item: scale for scale, items in entry["key"].items() for item in items}
         free, told = (in_a_process(folder / f"{name}.csv", count) for count in (None, len(entry["key"])))
         # An item in no factor is a group of its own.

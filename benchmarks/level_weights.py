@@ -15,6 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from dfa_plugins.searches._figures import Figures, figures
+from dfa_plugins.searches._grouping import NONE, Grouper
+from dfa_plugins.searches._levels import agreements, choose_levels
 from questionnaires import (
     adjusted_rand_index,
     published_keys,
@@ -27,14 +30,11 @@ from scipy.special import softmax
 from speed import header, row
 
 import dfa_framework as dfa
-from dfa_framework.model.polychoric import polychoric
-from dfa_framework.model.ranks import correlation
-from dfa_plugins.searches._figures import Figures, figures
-from dfa_plugins.searches._grouping import NONE, Grouper
-from dfa_plugins.searches._levels import agreements, choose_levels
+from dfa_framework.model.dependence.polychoric import polychoric
+from dfa_framework.model.dependence.ranks import correlation
 
 #: How much a case of each kind counts.
-IMPORTANCE = {"whole": 8, "part": 1, "single scale": 3, "simulated": 1, "small set": 2, "worded scale": 1}
+IMPORTANCE = {"whole": 8, "part": 1, "single scale": 2, "simulated": 1, "small set": 2, "worded scale": 1}
 #: A grouping whose index is this far below the best is 1/e times as right.
 TOLERANCE = 0.03
 RIDGE = 1e-3
@@ -84,7 +84,7 @@ def data_sets(folder: Path) -> Iterator[tuple[str, str, np.ndarray, np.ndarray]]
         yield name, "whole", answers, key
         items = [np.flatnonzero(key == scale) for scale in range(len(scales))]
         for columns in items:
-            if 6 <= len(columns) < len(key):
+            if 4 <= len(columns) < len(key):
                 yield name, "single scale", answers[:, columns], key[columns]
         for draw in range(36 if len(scales) > 1 else 9):
             rows = rng.permutation(len(answers))[: (None, 300, 600)[draw % 3]]

@@ -24,10 +24,12 @@ class FactorCount(NamedTuple):
     measure: str
     #: Up to two other numbers that the data support.
     alternatives: tuple[int, ...] = ()
-    #: What the result's notes should say of the decision.
+    #: A sentence for the result's notes, if the search stopped short of what the data might support.
     caveat: str = ""
     #: For the chosen and the other numbers, the positions of each group's indicators. They are shown as levels.
     groups: Mapping[int, Sequence[Sequence[int]]] = {}
+    #: The pairs of nearly identical indicators that the search would not take for factors.
+    twins: Sequence[tuple[int, int]] = ()
 
 
 class SearchProblem(ABC):

@@ -114,11 +114,16 @@ def _with_additive_searches(
     """Add a search by the criterion for each of the additive fits ``within_reach``, if the spec allows one."""
     if not _search_is_open(base) or base.spec.n_factors is not None:
         return fits
-    # Where no group is beyond chance, a search by the criterion would only fit noise.
-    promising = [fit for fit in within_reach if fit.fitted.structure.factors]
+    promising = [fit for fit in within_reach if not _criterion_would_mislead(fit.fitted)]
     searches = [_fields_of(fit) | {"search": defaults.STEPWISE} for fit in promising]
     # These go first, so that of two equal fits the one that was searched by its likelihood wins.
     return contest.run(base, searches, "Searching for additive factors") + fits
+
+
+def _criterion_would_mislead(fitted: Fitted) -> bool:
+    """Say whether a search by the criterion would make factors of noise, or of nearly identical items."""
+    count = fitted.scorer.factor_count
+    return count is not None and (count.chosen == 0 or bool(count.twins))
 
 
 def _gains_enough(additive: Analysis, fits: Sequence[Analysis]) -> bool:

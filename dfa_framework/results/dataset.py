@@ -54,6 +54,13 @@ def to_dataset(analysis: Analysis) -> xr.Dataset:
         of_design = design_variables(fitted, data.rows)
     if count.caveat:
         notices.append(Notice("search_stopped", count.caveat, warning=False))
+    if count.twins:
+        pairs = ", ".join(f"{model.names[i]} and {model.names[j]}" for i, j in count.twins)
+        message = (
+            f"Nearly the same item, and so not taken for a factor: {pairs}. "
+            "Such a pair counts double in its factor, so consider leaving one of the two out."
+        )
+        notices.append(Notice("twin_items", message, warning=False))
     derived = {estimate.label: estimate.derived for estimate in sorted(found, key=lambda e: e.derived)}
     variables: Variables = {
         **{name: ((), value) for name, value in statistics(fitted).items()},
@@ -112,6 +119,7 @@ def to_dataset(analysis: Analysis) -> xr.Dataset:
         **design_attrs(model),
     }
     result = xr.Dataset(variables, coords, attrs)
+    result.update(_levels(count, result["indicator_parent"].values.tolist()))
     result.attrs |= notice_attrs([*notices, *runaway_notices(result, notices)])
     result["n_factors_score"].attrs["measure"] = count.measure
     result.encoding[PLUGINS] = model.spec.plugins()
@@ -186,6 +194,20 @@ def _factor_count(count: FactorCount) -> Variables:
         "n_factors_score": ("n_factors_tried", np.array([count.scores[k] for k in tried], dtype=float)),
         "n_factors_rank": ("n_factors_tried", np.array([best_first.index(k) + 1 for k in tried], dtype=int)),
         "alternative_n_factors": ("alternative", np.array(count.alternatives, dtype=int)),
+    }
+
+
+def _levels(count: FactorCount, fitted: list[str]) -> Variables:
+    """Return each indicator's group at the fitted level and at the others that the search names."""
+    levels = {count.chosen if count.groups else len(set(fitted) - {""}): fitted}
+    for n_factors in count.groups.keys() - levels.keys():
+        groups = enumerate(sorted(count.groups[n_factors], key=min), 1)
+        names = {j: f"G{n_factors}.{k}" for k, members in groups for j in members}
+        levels[n_factors] = [names.get(j, "") for j in range(len(fitted))]
+    counts = sorted(levels)
+    return {
+        "level_parent": (("level", "indicator"), np.array([levels[k] for k in counts], dtype=str)),
+        "level_n_factors": ("level", np.array(counts, dtype=int)),
     }
 
 

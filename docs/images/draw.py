@@ -59,6 +59,17 @@ def species() -> Figure:
     return result.dfa.plot.ordination(color=sites["habitat"])
 
 
+def facets():
+    """Explore ratings of two broad traits, each with three facets of three items."""
+    rng = np.random.default_rng(0)
+    narrow = 0.75 * rng.normal(size=(1200, 2)).repeat(3, axis=1) + 0.66 * rng.normal(size=(1200, 6))
+    answers = np.digitize(2.2 * narrow.repeat(3, axis=1) + rng.logistic(size=(1200, 18)), [-2, -0.6, 0.6, 2])
+    names = [
+        f"{facet}{k}" for facet in ("worry", "anger", "gloom", "warmth", "vigour", "cheer") for k in "123"
+    ]
+    return dfa.explore(pd.DataFrame(1 + answers, columns=names))
+
+
 def main() -> None:
     result = dfa.run(HERE.parents[1] / "specs" / "quickstart.yaml")
     save(result.dfa.plot.structure(), "structure", dpi=150)
@@ -72,6 +83,7 @@ def main() -> None:
     save(linked.dfa.plot.information(), "information")
     explored = dfa.explore(HERE.parents[1] / "specs" / "questionnaire.csv")
     save(explored.dfa.plot.n_factors(), "n_factors")
+    save(facets().dfa.plot.levels(), "levels")
     save(species(), "ordination")
     design()
 

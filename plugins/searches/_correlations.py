@@ -38,7 +38,7 @@ def principal_axes(
 def completed(correlation: dfa.FloatArray, pair_sizes: dfa.FloatArray) -> dfa.FloatArray:
     """Fill in the pairs that few or none answered together, from a factor model of the other pairs.
 
-    The model gets factors while each lowers its penalised chi-square.
+    The model gets factors while each lowers its chi-square by more than noise would.
     """
     d, answered = len(correlation), pair_sizes.diagonal().clip(1)
     trust = np.minimum(pair_sizes / np.minimum.outer(answered, answered) / _ENOUGH_OVERLAP, 1)
@@ -46,16 +46,17 @@ def completed(correlation: dfa.FloatArray, pair_sizes: dfa.FloatArray) -> dfa.Fl
         return correlation
     np.fill_diagonal(trust, 0)
 
-    def criterion(loadings: dfa.FloatArray) -> float:
-        chi_square = np.triu(pair_sizes * (correlation - loadings @ loadings.T) ** 2, 1).sum()
-        return float(chi_square + _PENALTY * loadings.size)
+    def chi_square(loadings: dfa.FloatArray) -> float:
+        return float(np.triu(pair_sizes * (correlation - loadings @ loadings.T) ** 2, 1).sum())
 
     loadings = np.zeros((d, 0))
     for _ in range(d // 2):
         variances, axes = np.linalg.eigh(trust * (correlation - loadings @ loadings.T))
         start = np.column_stack([loadings, axes[:, -1] * np.sqrt(max(variances[-1], _LEAST_VARIANCE))])
         wider = principal_axes(correlation, trust, start, _ROUNDS_TO_FILL)
-        if criterion(wider) >= criterion(loadings):
+        # Latent correlations of coarse answers vary by more than 1 / n, which the residuals show.
+        dispersion = max(chi_square(wider) / max(np.count_nonzero(trust) / 2, 1), 1)
+        if chi_square(loadings) - chi_square(wider) < _PENALTY * d * dispersion:
             break
         loadings = wider
     filled = trust * correlation + (1 - trust) * (loadings @ loadings.T)

@@ -15,18 +15,18 @@ from ._grouping import Grouper, Grouping
 
 #: benchmarks/level_weights.py learns and prints these.
 WEIGHTS = Figures(
-    match=3.28,
-    modularity=19.34,
-    margin=5.4,
-    misfit=-2.08,
-    drop=1.55,
-    eigenvalue=-0.87,
-    size=-2.18,
-    imbalance=-3.67,
-    pairs=-1.19,
-    like_broader=3.1,
-    holds_narrower=4.67,
-    indivisible=1.66,
+    match=2.18,
+    modularity=25.89,
+    margin=4.31,
+    misfit=-2.06,
+    drop=1.59,
+    eigenvalue=-0.88,
+    size=-1.54,
+    imbalance=-4.22,
+    pairs=-1.2,
+    like_broader=3.31,
+    holds_narrower=5.19,
+    indivisible=1.51,
 )
 #: The odds are raised to the first power to choose the level to fit, and to the second to look for others.
 _DECISIVE, _OPEN_MINDED = 2, 0.5
@@ -37,7 +37,7 @@ _NEAR_PEAK = 1
 _MOST_LEVELS = 3
 
 
-def count_factors(grouper: Grouper, names: Sequence[str]) -> dfa.FactorCount:
+def count_factors(grouper: Grouper) -> dfa.FactorCount:
     """Return the number of factors to fit, with its groups and those of the other levels."""
     groupings = grouper.groupings()
     if not groupings:
@@ -45,18 +45,13 @@ def count_factors(grouper: Grouper, names: Sequence[str]) -> dfa.FactorCount:
     counts, candidates = list(groupings), list(groupings.values())
     log_odds = np.array(figures(grouper, candidates)) @ WEIGHTS
     scores, shown = choose_levels(log_odds, agreements(candidates))
-    twins = "; ".join(f"{names[i]} and {names[j]}" for i, j in grouper.twins)
-    caveat = (
-        f"These are nearly the same item, so the pair is not taken for a factor: {twins}. A pair counts double "
-        "in its factor, so consider leaving one of the two out."
-    )
     return dfa.FactorCount(
         chosen=counts[shown[0]],
         scores={counts[place]: float(scores[place]) for place in np.argsort(-scores, kind="stable")},
         measure="score",
         alternatives=tuple(sorted(counts[place] for place in shown[1:])),
-        caveat=caveat if twins else "",
         groups={counts[place]: candidates[place].members() for place in shown},
+        twins=grouper.twins,
     )
 
 

@@ -34,7 +34,7 @@ class Rotation(dfa.RotationSearch):
     def count(self, problem: dfa.RotationProblem) -> dfa.FactorCount:
         if problem.bounded:
             # On ratings the criterion goes on falling long after the factors mean anything.
-            return count_factors(Grouper(problem), problem.indicators)
+            return count_factors(Grouper(problem))
         return _by_criterion(problem)
 
     def complexity(self, loadings: dfa.Array) -> tuple[float, dfa.Array]:

@@ -19,7 +19,7 @@ class SimpleStructure(dfa.Search):
     def search(self, problem: dfa.SearchProblem) -> list[dfa.Tree]:
         d, count = len(problem.indicators), problem.n_factors
         if count is None:
-            problem.factor_count = decision = count_factors(Grouper(problem), problem.indicators)
+            problem.factor_count = decision = count_factors(Grouper(problem))
             groups = decision.groups.get(decision.chosen, [])
         elif count > MOST_FACTORS:
             raise dfa.SpecError(

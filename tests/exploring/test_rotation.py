@@ -219,7 +219,7 @@ def test_a_stored_rotation_opens_whole():
     folder = Path(__file__).parents[1] / "stored/rotation"
     stored, fresh = dfa.load(folder / "result.nc"), dfa.run(folder / "spec.yaml")
     assert set(stored.variables) <= set(fresh.variables)
-    for name in ("log_likelihood", "loading", "loading_std_error", "factor_correlation", "n_factors_score"):
+    for name in ("log_likelihood", "loading", "loading_std_error", "factor_correlation", "n_factors_rank"):
         np.testing.assert_allclose(fresh[name], stored[name], atol=0.02, rtol=1e-3)
     assert float(stored.dfa.scores().log_likelihood.sum()) == pytest.approx(
         float(stored.log_likelihood), abs=0.02

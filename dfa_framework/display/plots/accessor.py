@@ -18,6 +18,7 @@ from .factor_count import n_factors
 from .groups import group_differences
 from .information import information
 from .invariance import invariance
+from .levels import levels
 from .loadings import loadings
 from .ordination import ordination
 
@@ -91,6 +92,10 @@ class Plots:
     def n_factors(self, *, ax: Place = None) -> Figure:
         """Draw the correlations' eigenvalues against chance, and how a search decided on the number of factors."""
         return _drawn(ax, n_factors, self._result)
+
+    def levels(self, *, ax: Place = None) -> Figure:
+        """Draw how the indicators' narrow groups nest in broad ones, at the levels that the search names."""
+        return _drawn(ax, levels, self._result)
 
     def ordination(
         self,

@@ -18,6 +18,7 @@ from ...results.restore import restore_population
 from ...results.stored import group_names, is_linked
 from ...results.wording import stored_wording
 from ..forest import Forest
+from ..levels import levels_of
 from ..plots import criteria, effects, estimates, groups, margins, matrices, structure
 from ..plots.canvas import Canvas
 from ..plots.categories import categories, with_categories
@@ -25,6 +26,7 @@ from ..plots.curves import ModelAccess
 from ..plots.factor_count import n_factors
 from ..plots.groups import group_differences
 from ..plots.information import information, with_information
+from ..plots.levels import levels
 from ..plots.loadings import loadings
 from ..plots.ordination import ordination
 
@@ -57,6 +59,7 @@ def figures(result: xr.Dataset) -> dict[str, list[Image]]:
     plots: dict[str, tuple[bool, Callable[..., None]]] = {
         "loadings": (has_factors, loadings),
         "n_factors": (result.sizes["indicator"] >= _LEAST_FOR_SCREE, n_factors),
+        "levels": (bool(levels_of(result)), levels),
         "structure": (has_factors, structure.structure),
         "ordination": (_has_ordination(result), partial(ordination, model=model, rows=False)),
         "effects": (0 < len(effects_of(result)) <= _MOST_ESTIMATES, effects.effects),

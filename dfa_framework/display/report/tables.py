@@ -36,6 +36,7 @@ def leading(result: xr.Dataset, forest: Forest) -> list[tuple[str, Markup]]:
     return sections(
         [
             *structure.factors(result, forest),
+            *structure.levels(result),
             *structure.labels(result, forest),
             *standardized.loadings(result, forest, details=False),
             *standardized.factor_loadings(result, forest),

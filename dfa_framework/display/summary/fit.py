@@ -30,6 +30,7 @@ def fit(result: xr.Dataset, details: bool, notices: list[Notice]) -> Iterator[Bl
     if result.sizes.get("check"):
         yield from diagnostics.checks(result)
     yield from structure.factors(result, forest)
+    yield from structure.levels(result)
     yield from standardized.loadings(result, forest, details)
     yield from standardized.factor_loadings(result, forest)
     yield from standardized.factor_figures(result, forest, details)

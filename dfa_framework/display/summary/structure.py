@@ -6,7 +6,8 @@ import xarray as xr
 
 from ...results.structure import Poles, poles_of, reversed_names
 from ..forest import SALIENT, Forest
-from ..formatting import criterion_label, joined_by_and, rounded
+from ..formatting import counted, criterion_label, joined_by_and, rounded
+from ..levels import Level, levels_of, nested_order
 from ..sentences import no_factor
 from .blocks import Block, Heading, Numbers, Paragraph, Table, Words, branches
 
@@ -74,6 +75,44 @@ def _direction(result: xr.Dataset, forest: Forest, poles: Sequence[Poles]) -> It
             "the opposite of what those ask about.",
             "warning",
         )
+
+
+def levels(result: xr.Dataset) -> Iterator[Block]:
+    """Show which broader group each factor lies in, and which narrower ones it splits into."""
+    if not (shown := levels_of(result)):
+        return
+    fitted = next(level for level in shown if level.is_fitted)
+    groups, names = fitted.groups(), result["indicator"].values.tolist()
+    rows = list(filter(None, dict.fromkeys(fitted.parents[j] for j in nested_order(shown))))
+    others = [level for level in shown if not level.is_fitted]
+    columns = [
+        Words(f"of {level.n_factors}, lies in", [_home(level, groups[factor]) for factor in rows])
+        if level.n_factors < fitted.n_factors
+        else Words(
+            f"of {level.n_factors}, splits into", [_facets(level, fitted, factor, names) for factor in rows]
+        )
+        for level in others
+    ]
+    yield Heading("Levels")
+    yield Table(Words("factor", rows), columns)
+    flags = [f"`--n-factors {level.n_factors}` fits {counted(level.n_factors, 'factor')}" for level in others]
+    yield Paragraph(f"These levels were not fitted. {joined_by_and(flags)} instead.", "faint")
+
+
+def _home(broader: Level, members: Sequence[int]) -> str:
+    home = broader.home_of(members)
+    inside = sum(broader.parents[j] == home for j in members)
+    return (home or "none") + (f" ({inside} of {len(members)})" if inside < len(members) else "")
+
+
+def _facets(narrower: Level, fitted: Level, factor: str, names: Sequence[str]) -> str:
+    facets = {
+        name: members for name, members in narrower.groups().items() if fitted.home_of(members) == factor
+    }
+    if list(facets.values()) == [fitted.groups()[factor]]:
+        return "stays whole"
+    lines = [f"{name}: {joined([names[j] for j in members])}" for name, members in facets.items()]
+    return "\n".join(lines) or "is shared out"
 
 
 def joined(names: Sequence[str]) -> str:

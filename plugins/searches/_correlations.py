@@ -49,7 +49,7 @@ def completed(correlation: dfa.FloatArray, pair_sizes: dfa.FloatArray) -> dfa.Fl
     def chi_square(loadings: dfa.FloatArray) -> float:
         return float(np.triu(pair_sizes * (correlation - loadings @ loadings.T) ** 2, 1).sum())
 
-    loadings = np.zeros((d, 0))
+    loadings: dfa.FloatArray = np.zeros((d, 0))
     for _ in range(d // 2):
         variances, axes = np.linalg.eigh(trust * (correlation - loadings @ loadings.T))
         start = np.column_stack([loadings, axes[:, -1] * np.sqrt(max(variances[-1], _LEAST_VARIANCE))])

@@ -5,6 +5,7 @@ publish. The grouping to fit is the one that is expected to agree best with thei
 """
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -58,7 +59,7 @@ def count_factors(grouper: Grouper) -> dfa.FactorCount:
 def agreements(groupings: Sequence[Grouping]) -> dfa.FloatArray:
     """Return the adjusted Rand index of each two groupings."""
     index = np.eye(len(groupings))
-    for i, j in zip(*np.triu_indices(len(groupings), 1), strict=True):
+    for i, j in combinations(range(len(groupings)), 2):
         index[i, j] = index[j, i] = agreement(groupings[i], groupings[j])
     return index
 

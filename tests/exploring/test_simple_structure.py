@@ -151,7 +151,7 @@ def facets():
 
 def test_levels_hold_the_planted_traits_and_facets(facets, tmp_path):
     data, result = facets
-    result.dfa.save(tmp_path / "result.nc")
+    dfa.save(result, tmp_path / "result.nc")
     loaded = dfa.load(tmp_path / "result.nc")
     assert loaded.level_n_factors.values.tolist() == [2, 6]
     for count, parents in zip((2, 6), loaded.level_parent.values, strict=True):
@@ -171,7 +171,7 @@ def test_the_summary_and_the_plot_show_how_levels_nest(facets):
     ):
         text = " ".join(Summary(levels(result.assign(indicator_parent=("indicator", fitted)))).split())
         assert shown in text
-        assert f"`--n-factors {other}` fits {other} factors" in text
+        assert f"`--n-factors {other}`" in text
     with pytest.raises(dfa.DFAError, match="several levels"):
         result.isel(level=[0]).dfa.plot.levels()
 

@@ -6,7 +6,7 @@ import xarray as xr
 
 from ...results.structure import Poles, poles_of, reversed_names
 from ..forest import SALIENT, Forest
-from ..formatting import counted, criterion_label, joined_by_and, rounded
+from ..formatting import criterion_label, joined_by_and, rounded
 from ..levels import Level, levels_of, nested_order
 from ..sentences import no_factor
 from .blocks import Block, Heading, Numbers, Paragraph, Table, Words, branches
@@ -86,17 +86,18 @@ def levels(result: xr.Dataset) -> Iterator[Block]:
     rows = list(filter(None, dict.fromkeys(fitted.parents[j] for j in nested_order(shown))))
     others = [level for level in shown if not level.is_fitted]
     columns = [
-        Words(f"of {level.n_factors}, lies in", [_home(level, groups[factor]) for factor in rows])
+        Words(f"among {level.n_factors}, it lies in", [_home(level, groups[factor]) for factor in rows])
         if level.n_factors < fitted.n_factors
         else Words(
-            f"of {level.n_factors}, splits into", [_facets(level, fitted, factor, names) for factor in rows]
+            f"among {level.n_factors}, it splits into",
+            [_facets(level, fitted, factor, names) for factor in rows],
         )
         for level in others
     ]
     yield Heading("Levels")
     yield Table(Words("factor", rows), columns)
-    flags = [f"`--n-factors {level.n_factors}` fits {counted(level.n_factors, 'factor')}" for level in others]
-    yield Paragraph(f"These levels were not fitted. {joined_by_and(flags)} instead.", "faint")
+    flags = " or ".join(f"`--n-factors {level.n_factors}`" for level in others)
+    yield Paragraph(f"G: a group at a level that was not fitted. To fit that, use {flags}.", "faint")
 
 
 def _home(broader: Level, members: Sequence[int]) -> str:

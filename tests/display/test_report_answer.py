@@ -100,7 +100,7 @@ def test_a_rotation_has_every_loading_and_no_least_supported_factor(read):
     [
         (pictured.unrelated, ALWAYS),
         (pictured.found, WITH_FACTORS | {"search"}),
-        (rotated, WITH_FACTORS | {"information", "ordination"}),
+        (rotated, WITH_FACTORS | {"information", "ordination", "levels"}),
         (lambda: stored("design"), WITH_FACTORS | {"information", "effects", "means", "differences"}),
         (lambda: stored("v1"), WITH_FACTORS),
     ],

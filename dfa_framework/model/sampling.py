@@ -211,9 +211,12 @@ class ClusterSampling(Sampling):
         # An unbiased estimate of the sum of the squared eigenvalues, times (m - 1) (m + 2) / m**2.
         squares = float(np.vdot(products, products)) - trace**2 / m
         alike = np.clip(trace**2 * (m - 1) * (m + 2) / (m**2 * squares), 1, df) if squares > 0 else df
+        # The trace is less sure where a few clusters give most of it.
+        spread = float(np.var((totals**2).sum(axis=1))) * len(totals)
+        of_trace = min(alike * m, 2 * trace**2 / spread) if spread else alike * m
         design_effect = design_effect or trace / df
         scaled = chi_square / design_effect
-        return ScaledTest(scaled, float(fdtrc(alike, alike * m, scaled / df)), design_effect)
+        return ScaledTest(scaled, float(fdtrc(alike, of_trace, scaled / df)), design_effect)
 
     @cached_property
     def pair_effect(self) -> float:

@@ -52,8 +52,12 @@ class ChiSquareTest(NamedTuple):
         return self.scaled(sampling, sampling.totals(tested))
 
     def scaled(self, sampling: ClusterSampling, totals: FloatArray) -> "ChiSquareTest":
-        """Return the test under the design, from the clusters' totals of its whitened statistics."""
-        scaled = sampling.scaled(self.chi_square, self.df, totals)
+        """Return the test under the design, from the clusters' totals of its whitened statistics.
+
+        A group has few clusters, and each sways its loadings more than its means. So the totals are inflated
+        twice, as by the jackknife.
+        """
+        scaled = sampling.scaled(self.chi_square, self.df, totals * sampling.inflation[:, None])
         return ChiSquareTest(scaled.chi_square, self.df, scaled.p_value)
 
     @property

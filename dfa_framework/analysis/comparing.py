@@ -16,11 +16,11 @@ from ..results.comparison import comparison_variables
 from ..results.notices import notice_attrs, notices_of
 from ..results.stored import FORMAT_VERSION
 from ..spec.keywords import SpecKeywords
-from ..spec.loading import SpecLike, load_spec
+from ..spec.loading import SpecLike
 from ..spec.model import Spec
 from ..spec.plugin_fields import AUTO
 from . import accessor as accessor
-from .fitting import read_for
+from .fitting import load_default_spec, read_by_default
 from .warning import emit, warning_of_long_work
 
 
@@ -50,7 +50,7 @@ def compare(
     data
         As in :func:`fit`.
     specs
-        The models. Default: those that ``family="auto"`` tries, and thinning where the data allow.
+        The models. Default: those that :func:`fit` tries.
     **fields
         Fields of the spec that apply to every model.
 
@@ -84,7 +84,7 @@ def fit_each(
     """Fit each spec, or else the models that suit the data."""
     contest = Contest(workers)
     if specs is None:
-        indicators, spec = read_for(data, load_spec(None, plugins, **fields))
+        indicators, spec = read_by_default(data, load_default_spec(None, plugins, **fields))
         if AUTO not in (spec.family, spec.loadings):
             raise SpecError("One `family` leaves nothing to compare. Leave it out, or give a list of specs.")
         base = Candidate(usable_columns(indicators, spec), spec)
@@ -94,9 +94,9 @@ def fit_each(
     one_spec = isinstance(specs, str | Mapping | Spec) or not isinstance(specs, Iterable)
     if one_spec or not (specs := list(specs)):
         raise SpecError("`specs` is a list of at least one spec.")
-    loaded = [load_spec(spec, plugins, **fields) for spec in specs]
+    loaded = [load_default_spec(spec, plugins, **fields) for spec in specs]
     fits, sources, numbers = [], [], []
-    for number, (indicators, spec) in enumerate([read_for(data, spec) for spec in loaded], 1):
+    for number, (indicators, spec) in enumerate([read_by_default(data, spec) for spec in loaded], 1):
         name = model_name({key: getattr(spec, key) for key in {"family", *spec.model_fields_set}})
         # These models were asked for, so a fault of the spec or the data is the user's to mend.
         with contest.dropping_out(f"model {number}, {name}", (PluginError,)):

@@ -2,24 +2,33 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Unpack
 
 import xarray as xr
 
+from ..contracts.family import ContinuousFamily, Family
+from ..contracts.loadings import LinkedLoadings
 from ..contracts.registry import PluginSource
+from ..contracts.search import RotationSearch
 from ..fitting.auto_notices import auto_notices
 from ..fitting.choosing import analyse
 from ..fitting.parallel import Workers
 from ..indicators.choosing.design_columns import design_fields, unstated_fields
+from ..indicators.choosing.selection import skipped_notices
 from ..indicators.coded import Indicators
-from ..indicators.prepare import prepare
+from ..indicators.guessing.raw_file import guess
+from ..indicators.notices.bands import band_notices
+from ..indicators.prepare import examine, prepare
 from ..inference.checking import prepare_checks, run_checks
+from ..model.columns.columns import needs_top
 from ..results.dataset import to_dataset
 from ..results.notices import notices_of
 from ..spec.data import DataSource
 from ..spec.keywords import SpecKeywords
-from ..spec.loading import SpecLike, load_spec
+from ..spec.loading import SpecLike, load_open_spec, load_spec
 from ..spec.model import Spec
+from ..spec.plugin_fields import AUTO
 from ..tables.loading import as_source
 from . import accessor as accessor
 from .array_labels import with_array_labels
@@ -34,7 +43,9 @@ def fit(
     n_jobs: int | None = 1,
     **fields: Unpack[SpecKeywords],
 ) -> xr.Dataset:
-    """Fit a discrete factor model.
+    """Fit a factor model.
+
+    With no `family` this is :func:`explore`. A count family with no `loadings` is the additive model.
 
     Parameters
     ----------
@@ -63,9 +74,8 @@ def fit(
     {'F1': ['y1', 'y2']}
     """
     workers = Workers(n_jobs)
-    return with_array_labels(
-        fitted_result(*read_for(data, load_spec(spec, plugins, **fields)), workers), data
-    )
+    result = fitted_result(*read_by_default(data, load_default_spec(spec, plugins, **fields)), workers)
+    return with_array_labels(result, data)
 
 
 def run(
@@ -93,6 +103,47 @@ def fitted_result(indicators: Indicators, spec: Spec, workers: Workers) -> xr.Da
             result = run_checks(result, analysis, indicators, workers)
     emit(notices_of(result))
     return result
+
+
+def load_default_spec(spec: SpecLike, plugins: Iterable[PluginSource], **fields: Any) -> Spec:
+    """Return the spec, with `loadings: auto` unless it settles the kind of model."""
+    plugins = list(plugins)
+    # Only open loadings let factors overlap, so the spec is checked as that first.
+    opened = load_open_spec(spec, plugins, **fields)
+    is_count_family = isinstance(opened.family, Family) and not (
+        isinstance(opened.family, ContinuousFamily) or needs_top(opened.family)
+    )
+    is_rotated = opened.family != AUTO and isinstance(opened.search, RotationSearch)
+    has_additive_key = opened.factor_family is not None or opened.factor_modifiers is not None
+    return load_spec(spec, plugins, **fields) if is_count_family or is_rotated or has_additive_key else opened
+
+
+def read_by_default(data: Any, spec: Spec) -> tuple[Indicators, Spec]:
+    """Read the data as a raw file, unless the spec has a family or additive factors."""
+    may_be_linked = spec.loadings == AUTO or isinstance(spec.loadings, LinkedLoadings)
+    return (read_raw if spec.family == AUTO and may_be_linked else read_for)(data, spec)
+
+
+def read_raw(data: Any, spec: Spec) -> tuple[Indicators, Spec]:
+    """Return the indicators, and the spec with the rows, columns, scales and missing codes that were worked out."""
+    data, given = with_source(data, spec)
+    reading = examine(data, given)
+    # A count family takes the numbers as they are.
+    guessed = guess(
+        reading, given, with_scales=not isinstance(given.family, Family) or needs_top(given.family)
+    )
+    indicators = guessed.reading.indicators()
+    # Once `columns` is set, nothing counts as skipped unasked.
+    unused = [c for c in reading.candidates if c.chosen or c.column.name not in indicators.names]
+    kept = [c for c in reading.candidates if c.column.name in indicators.names or not c.chosen]
+    notices = [
+        *skipped_notices(unused, given),
+        *band_notices(kept, ()),
+        *guessed.notices,
+        *indicators.notices,
+    ]
+    indicators = replace(indicators, notices=tuple(dict.fromkeys(notices)))
+    return indicators, naming_source(data, guessed.spec, indicators)
 
 
 def read_for(data: Any, spec: Spec) -> tuple[Indicators, Spec]:

@@ -5,7 +5,6 @@ from typing import Any, Unpack
 
 import xarray as xr
 
-from ..contracts.family import Family
 from ..contracts.registry import PluginSource
 from ..errors import DataError, Notice, SpecError
 from ..fitting.auto_notices import auto_notices
@@ -14,16 +13,14 @@ from ..fitting.choosing import analyse
 from ..fitting.parallel import Workers
 from ..indicators.coded import Indicators
 from ..inference.invariance.results import invariance_dataset
-from ..model.columns.columns import needs_top
 from ..model.groups import CONFIGURAL, SCALAR
 from ..results.notices import notices_of
 from ..spec.keywords import SpecKeywords
-from ..spec.loading import SpecLike, load_open_spec, load_spec
+from ..spec.loading import SpecLike, load_spec
 from ..spec.model import Spec
 from ..spec.plugin_fields import AUTO
 from . import accessor as accessor
-from .exploring import read_raw
-from .fitting import read_for
+from .fitting import load_default_spec, read_for, read_raw
 from .warning import emit, warning_of_long_work
 
 
@@ -64,7 +61,7 @@ def invariance(
     workers = Workers(n_jobs)
     # These need `group`, which an array from `read` gives only once it is read.
     later = {key: value for key, value in fields.items() if key in ("invariance", "partial")}
-    given = load_invariance_spec(spec, plugins, **{key: v for key, v in fields.items() if key not in later})
+    given = load_default_spec(spec, plugins, **{key: v for key, v in fields.items() if key not in later})
     indicators, resolved = (read_raw if given.loadings == AUTO else read_for)(data, given)
     _check_groups(indicators)
     resolved = load_spec(resolved, (), (), **later)
@@ -76,14 +73,6 @@ def invariance(
     result.attrs["read_as"] = "explore" if given.loadings == AUTO else "fit"
     emit(notices_of(result))
     return result
-
-
-def load_invariance_spec(spec: SpecLike, plugins: Iterable[PluginSource], **fields: Any) -> Spec:
-    """Return the spec, with `loadings: auto` unless it names the loadings or a count family."""
-    plugins = list(plugins) if isinstance(plugins, Iterator) else plugins
-    opened = load_open_spec(spec, plugins, **fields)
-    names_count_family = isinstance(opened.family, Family) and not needs_top(opened.family)
-    return load_spec(spec, plugins, **fields) if names_count_family else opened
 
 
 def _check_groups(indicators: Indicators) -> None:

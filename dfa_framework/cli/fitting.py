@@ -15,14 +15,13 @@ from ..analysis.comparing import compare
 from ..analysis.cross_validating import cross_validate
 from ..analysis.exploring import explore
 from ..analysis.fit_indices import with_fit_indices
-from ..analysis.fitting import fit
+from ..analysis.fitting import fit, load_default_spec
 from ..analysis.storing import save
 from ..errors import ClusterError, DFAError, SpecError
 from ..output import expanded, replacing
 from ..spec.files import read_spec_file, write_spec_file
-from ..spec.loading import load_open_spec, load_spec
+from ..spec.loading import load_open_spec
 from ..spec.model import Spec
-from ..spec.plugin_fields import AUTO
 from . import flag_values
 from .flags import Flags, fields
 from .output_paths import CSV, HTML, NETCDF, PICTURE, SPEC, TABLES, attempt_all, check_targets
@@ -39,7 +38,7 @@ def fit_and_write(
     terminal: Terminal, data: str | None, spec_file: str | None, flags: Flags, exploring: bool = False
 ) -> int:
     """Fit or explore, print and write. Return the exit status."""
-    spec = _spec_from_flags(spec_file, data, flags, load_open_spec if exploring else load_spec)
+    spec = _spec_from_flags(spec_file, data, flags, load_open_spec if exploring else load_default_spec)
     if flags["without_data"] and flags["out"] is None:
         raise SpecError("--without-data says how to save the result, so it needs --out.")
     _check_outputs(terminal, flags, inputs_of(spec_file, spec))
@@ -64,7 +63,7 @@ def compare_and_write(terminal: Terminal, data: str | None, spec_files: Sequence
     families = [{"family": flag_values.plugin(text, "--family")} for text in flags["families"]]
     files: Sequence[str | None] = spec_files or [None]
     loaded = [
-        (file, _spec_from_flags(file, data, flags, load_spec, **family))
+        (file, _spec_from_flags(file, data, flags, load_default_spec, **family))
         for file in files
         for family in families or [{}]
     ]
@@ -75,7 +74,7 @@ def compare_and_write(terminal: Terminal, data: str | None, spec_files: Sequence
     rank = partial(cross_validate, folds=flags["folds"]) if flags["folds"] else compare
     write = partial(print_and_save, terminal, flags=flags)
     with writing_finished(write), working(terminal, flags) as n_jobs:
-        if len(specs) == 1 and (AUTO in (specs[0].family, specs[0].loadings) or not spec_files):
+        if len(specs) == 1 and not spec_files:
             table = rank(plugins=flags["plugins"], n_jobs=n_jobs, **dict(specs[0]))
         else:
             table = rank(None, specs, plugins=flags["plugins"], n_jobs=n_jobs)
@@ -89,9 +88,9 @@ def compare_and_write(terminal: Terminal, data: str | None, spec_files: Sequence
 def invariance_and_write(terminal: Terminal, data: str | None, spec_file: str | None, flags: Flags) -> None:
     """Test invariance, print and write."""
     # Its modules import scipy.optimize, which the other commands need not wait for.
-    from ..analysis.invariance import invariance, load_invariance_spec
+    from ..analysis.invariance import invariance
 
-    spec = _spec_from_flags(spec_file, data, flags, load_invariance_spec)
+    spec = _spec_from_flags(spec_file, data, flags, load_default_spec)
     _check_outputs(terminal, flags, inputs_of(spec_file, spec))
     with working(terminal, flags) as n_jobs:
         result = invariance(None, spec, plugins=flags["plugins"], n_jobs=n_jobs)

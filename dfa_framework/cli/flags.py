@@ -20,6 +20,7 @@ _SWITCHES: dict[str, tuple[str, Any]] = {
     "row_total": ("exposure", {"row_total": True}),
     "no_modifiers": ("modifiers", []),
     "no_factor_modifiers": ("factor_modifiers", []),
+    "keep_constant_rows": ("skip_constant_rows", []),
     "no_checks": ("checks", []),
     "no_factors": ("factors", {}),
     "no_header": ("header", False),
@@ -168,6 +169,16 @@ _CODING = (
     _list_flag("--reverse", "Columns to analyse as their top minus their value."),
     _list_flag("--missing", 'Codes that mean "no answer", beside empty cells and NA.', "X,Y"),
     flag("--blank", "0", "Read empty cells as 0, as many species tables mean them."),
+    _list_flag(
+        "--skip-constant-rows", "Leave out the rows that give one of these answers throughout.", "X,Y"
+    ),
+    flag("--keep-constant-rows", None, "Keep the rows that give one answer throughout."),
+    flag(
+        "--skip-trial-rows/--keep-trial-rows",
+        None,
+        "Whether to leave out Qualtrics' previews and spam.",
+        default=None,
+    ),
     flag("--weights", "COLUMN", "The frequencies in a table of patterns."),
     flag("--frequency-weights", "COLUMN", "A column of how often each row was seen."),
     flag("--sampling-weights", "COLUMN", "A column of survey weights."),

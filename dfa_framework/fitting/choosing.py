@@ -45,8 +45,8 @@ def compared(
         contest.notices += skewness_notices(fits)
     elif spec.loadings == AUTO or (linked and spec.factors is None):
         # There are too many costly models to fit them all.
-        base = families.on_likely_scales(contest, base, read)
-        fits = stages.of_discrete_columns(contest, base, families.discrete_families(base))
+        ratings = families.as_ratings(contest, base, read)
+        fits = stages.of_discrete_columns(contest, base, families.discrete_families(base), ratings)
     else:
         scaled = families.on_possible_scale(contest, base, read)
         entries = contest.enter(families.additive_candidates(base, scaled, free_loadings=for_table))

@@ -1,18 +1,16 @@
 """The families that `auto` tries, each as fields of a spec, and the scales that decide which those are."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..errors import listing
 from ..indicators.choosing.rating_scales import (
-    Scale,
     answers_of,
-    infer_scales,
+    have_long_tails,
     is_short,
     scale_field,
-    scale_notice,
 )
 from ..indicators.coded import Indicators
 from ..indicators.usable import common_range, on_scales
@@ -28,31 +26,18 @@ def has_scale(data: Indicators) -> bool:
     return any(coding.top is not None for coding in data.codings)
 
 
-def on_likely_scales(contest: Contest, base: Candidate, read: Sequence[str]) -> Candidate:
-    """Put the columns that look like ratings on their scales, if none has one and the family is open.
+def on_possible_scale(contest: Contest, base: Candidate, read: Sequence[str]) -> Candidate:
+    """Put all the columns on their common range, if none has a scale and that range could be one.
 
     ``read`` also names the columns that were left out since they do not vary, which no scale should reach.
     """
-    if base.spec.family != AUTO or has_scale(base.data):
-        return base
-    if scales := infer_scales(answers_of(base.data)):
-        contest.notices.append(scale_notice(scales, base.data.names))
-        return _with_scales(base, scales, read)
-    low, high = common_range(base.data)
-    if is_short((low, high)):
-        contest.assume(
-            f"The values {low} to {high} are taken as counts, since they thin out as counts do. If they are "
-            "ratings, declare their `scale`."
-        )
-    return base
-
-
-def on_possible_scale(contest: Contest, base: Candidate, read: Sequence[str]) -> Candidate:
-    """Put all the columns on their common range, if none has a scale and that range could be one."""
     data = base.data
     if has_scale(data) or not is_short(scale := common_range(data)):
         return base
-    (low, high), scaled = scale, _with_scales(base, dict.fromkeys(data.names, scale), read)
+    low, high = scale
+    scales = dict.fromkeys(data.names, scale)
+    spec = load_spec(base.spec, scale=scale_field(scales, read, data.columns or read, None))
+    scaled = replace(base, data=on_scales(data, scales), spec=spec)
     message = (
         f"No scale is declared. All values lie in {low} to {high}, so the {defaults.SCALE_FAMILY} model "
         f"takes that as the scale; the count models do not. Declare `scale` if it is another."
@@ -64,9 +49,15 @@ def on_possible_scale(contest: Contest, base: Candidate, read: Sequence[str]) ->
     return scaled
 
 
-def _with_scales(base: Candidate, scales: Mapping[str, Scale], read: Sequence[str]) -> Candidate:
-    scale = scale_field(scales, read, base.data.columns or read, None)
-    return replace(base, data=on_scales(base.data, scales), spec=load_spec(base.spec, scale=scale))
+def as_ratings(contest: Contest, base: Candidate, read: Sequence[str]) -> Candidate | None:
+    """Return counts as ratings on their common range, if the spec and their tails allow that reading too."""
+    spec, data = base.spec, base.data
+    if spec.family != AUTO or spec.modifiers or spec.exposure is not None or has_scale(data):
+        return None
+    if not is_short(scale := common_range(data)) or have_long_tails(list(answers_of(data).values()), scale):
+        return None
+    scaled = on_possible_scale(contest, base, read)
+    return scaled.varied(_scale_family(scaled))
 
 
 def additive_candidates(base: Candidate, scaled: Candidate, free_loadings: bool) -> list[Candidate]:

@@ -65,6 +65,7 @@ def of_measurements(contest: Contest, base: Candidate, families: Sequence[Fields
     data, spec = base.data, base.spec
     if spec.loadings not in (None, AUTO):
         return contest.run(base.varied(_sorting(base)), families, "Comparing families")
+    families = _unless_symmetric(contest, base, families)
     fits = contest.run(base.varied(_kind(base, defaults.LINKED)), families, "Comparing families")
     all_positive = all(coding.continuous for coding in data.codings) and np.nanmin(data.rows.values) > 0
     if not all_positive or isinstance(spec.search, RotationSearch):
@@ -72,10 +73,30 @@ def of_measurements(contest: Contest, base: Candidate, families: Sequence[Fields
     skewed = [fields for fields in families if fields.get("family") != defaults.SIGNED_FAMILY]
     additive = contest.run(base.varied(_kind(base, defaults.ADDITIVE)), skewed, "Trying additive factors")
     fits += additive
-    return _with_additive_searches(contest, base, fits, (fit for fit in additive if _gains_enough(fit, fits)))
+    fits = _with_additive_searches(contest, base, fits, (fit for fit in additive if _gains_enough(fit, fits)))
+    return fits + _linked_on_equal_terms(contest, base, fits)
 
 
-def of_discrete_columns(contest: Contest, base: Candidate, families: Sequence[Fields]) -> list[Analysis]:
+def _unless_symmetric(contest: Contest, base: Candidate, families: Sequence[Fields]) -> Sequence[Fields]:
+    """Return the families; or the normal alone, which comes first, if it suits the margins clearly best."""
+    if len(families) == 1:
+        return families
+    # Any refusal shows again when the family gets its factors.
+    margins = Contest(contest.workers).run(_without_factors(base), families, "Fitting the margins")
+    if len(margins) < len(families) or min(fit.score for fit in margins[1:]) < margins[0].score + _SLACK:
+        return families
+    contest.skip(" and ".join(map(model_name, families[1:])), "The normal fits the margins far better.")
+    return families[:1]
+
+
+def _without_factors(base: Candidate) -> Candidate:
+    # Constraints may name loadings or factors, which independence lacks.
+    return base.varied({"loadings": defaults.ADDITIVE, "factors": {}, "fixed": None, "equal": None})
+
+
+def of_discrete_columns(
+    contest: Contest, base: Candidate, families: Sequence[Fields], ratings: Candidate | None
+) -> list[Analysis]:
     """Choose the kind of model and the family in stages.
 
     1. Each family is fitted with no factor. That shows which suit the margins, and what factors have to beat.
@@ -83,13 +104,48 @@ def of_discrete_columns(contest: Contest, base: Candidate, families: Sequence[Fi
     3. Counts get a rotation too.
     4. The other families are tried where the fits so far give them a chance.
     5. If an additive model is still within reach, its own search runs.
+    6. If that leads with another number of factors, linked factors get the same number.
+    7. Counts that could be ``ratings`` are fitted as such.
     """
     stages = _Stages(contest, base, families)
     stages.first_of_each_kind()
     if _search_is_open(base) and base.spec.loadings == AUTO and not has_scale(base.data):
         stages.rotation()
     stages.other_families()
-    return _with_additive_searches(contest, base, stages.fits, islice(stages.within_reach(), _MOST_SEARCHES))
+    fits = _with_additive_searches(contest, base, stages.fits, islice(stages.within_reach(), _MOST_SEARCHES))
+    fits += _linked_on_equal_terms(contest, base, fits)
+    return fits if ratings is None else fits + _clearly_better_as_ratings(contest, ratings, fits)
+
+
+def _linked_on_equal_terms(contest: Contest, base: Candidate, fits: Sequence[Analysis]) -> list[Analysis]:
+    """Give linked factors the number that a leading additive search found, since only that went by the criterion."""
+    leader = best_of(fits)
+    linked = [fit for fit in fits if not _adds(fit) and not fit.fitted.sample.model.rotation]
+    n_factors = len(leader.fitted.structure.factors)
+    if not (linked and _adds(leader) and _search_is_open(base)) or base.spec.n_factors is not None:
+        return []
+    rival = best_of(linked)
+    if n_factors <= len(rival.fitted.structure.factors):
+        return []
+    return contest.run(base, [_fields_of(rival) | {"n_factors": n_factors}], "Comparing kinds of model")
+
+
+def _clearly_better_as_ratings(
+    contest: Contest, ratings: Candidate, fits: Sequence[Analysis]
+) -> list[Analysis]:
+    """Return the fit as ratings, unless its lead is too slight to rule out all larger values in new rows."""
+    fields = _kind(ratings, defaults.LINKED)
+    rated = contest.run(ratings, [fields], "Trying a rating scale")
+    if rated and 0 <= best_of(fits).score - rated[0].score < CLEAR_DIFFERENCE:
+        contest.skip(
+            model_name(ratings.fields | fields), "It fits hardly better, and would rule out larger counts."
+        )
+        return []
+    return rated
+
+
+def _adds(fit: Analysis) -> bool:
+    return fit.fitted.sample.model.loadings.adds
 
 
 def _search_is_open(base: Candidate) -> bool:
@@ -181,12 +237,10 @@ class _Stages:
 
     def __init__(self, contest: Contest, base: Candidate, families: Sequence[Fields]) -> None:
         self._contest, self._base, self._spec = contest, base, base.spec
-        # Constraints may name loadings or factors, which independence lacks.
-        no_factor = base.varied({"loadings": defaults.ADDITIVE, "factors": {}, "fixed": None, "equal": None})
         self._margins = [
             _Independence(fields, fit.score)
             for fields in families
-            for fit in contest.run(no_factor, [fields], "Fitting the margins")
+            for fit in contest.run(_without_factors(base), [fields], "Fitting the margins")
         ]
         contest.require(self._margins)
         self._general = self._margins[0]
@@ -267,9 +321,7 @@ class _Stages:
         return [plain.fields["modifiers"], best.fields["modifiers"]]
 
     def _of_kind(self, linked: bool) -> list[Analysis]:
-        return [
-            fit for fit in self.fits if isinstance(fit.fitted.sample.model.loadings, LinkedLoadings) == linked
-        ]
+        return [fit for fit in self.fits if _adds(fit) != linked]
 
     def _gain(self) -> float:
         """Return the leader's gain over independence."""

@@ -53,7 +53,8 @@ from .rules import (
     sampling_patterns,
     single_column,
 )
-from .weightless import set_aside
+from .usable import check_exposure
+from .weightless import set_aside, skipped_rows
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,8 @@ class Reading:
     measured: frozenset[str]
     #: The rows of weight 0, which the table and the candidates lack.
     weightless: Weightless | None
+    #: The table as it was loaded.
+    whole_table: Table
 
     @property
     def names(self) -> list[str]:
@@ -82,8 +85,7 @@ class Reading:
 
     def under(self, spec: DataSpec, measured: Collection[str] = ()) -> "Reading":
         """Return the same table, judged by another spec, and with these further columns as measurements."""
-        reading = _judged(self.table, self.carried, spec, self.measured.union(measured))
-        return replace(reading, weightless=self.weightless)
+        return _judged(self.whole_table, self.carried, spec, self.measured.union(measured))
 
     def weights(self) -> FloatArray:
         """Return each row's weight, NaN where it is missing."""
@@ -94,6 +96,7 @@ class Reading:
         with explained(self.table.notices):
             data, _ = self.learn().apply(self.table)
         data = replace(data, rows=as_sampled(data.rows, self.table, self.sampling))
+        check_exposure(data)
         notices = (
             *self.table.notices,
             *skipped_notices(self.candidates, self.spec),
@@ -306,7 +309,11 @@ def _judged(table: Table, carried: Carried, spec: DataSpec, measured: frozenset[
     sampling = {
         key: single_column(key, pattern, table.names) for key, pattern in sampling_patterns(spec).items()
     }
-    table, weightless = set_aside(table, sampling)
+    # The answers of a row are known only once the columns are chosen.
+    unskipped = spec.model_copy(update={"skip_constant_rows": None})
+    items = _judged(table, carried, unskipped, measured).chosen if spec.skip_constant_rows else []
+    whole_table, (table, skipped) = table, skipped_rows(table, spec, items)
+    table, weightless = set_aside(table, sampling, skipped)
     design = find_design_columns(table.columns, spec)
     continuous = measured | with_continuous_family(spec, table.names)
     candidates = judge_columns(table, spec, sampling, carried.columns, continuous)
@@ -317,7 +324,7 @@ def _judged(table: Table, carried: Carried, spec: DataSpec, measured: frozenset[
     elif spec.blank is not None:
         check_blanks([c.column for c in candidates if c.chosen and can_be_zero(c)], carried)
     candidates = beside_design(candidates, design, table.length)
-    return Reading(table, spec, carried, candidates, design, sampling, measured, weightless)
+    return Reading(table, spec, carried, candidates, design, sampling, measured, weightless, whole_table)
 
 
 def _labelled(data: Indicators, table: Table, aside: Weightless | None, ids: Collection[str]) -> Indicators:

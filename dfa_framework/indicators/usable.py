@@ -1,5 +1,6 @@
 """What a fit cannot use: columns that do not vary, and parameters of a design that the answers say nothing about."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,6 +19,10 @@ from .rows import Rows
 
 #: A warning gives up to this many cases, and counts the rest.
 _MOST_CASES = 8
+#: No logarithm of an exposure is larger than this.
+_LARGEST_LOGARITHM = 30
+#: The exponential must gain this much, on the scale of a chi-square, and rise so many times as fast as the exposure.
+_CLEAR_GAIN, _LEAST_ELASTICITY = 15, 1.5
 
 
 def varying(indicators: Indicators, listed: Collection[str], exempt: Collection[str]) -> Indicators:
@@ -53,6 +58,38 @@ def varying(indicators: Indicators, listed: Collection[str], exempt: Collection[
     notice = Notice("columns_skipped", f"Left out, since they do not vary: {left_out}.")
     notices = (*indicators.notices, notice)
     return replace(indicators, rows=rows, codings=codings, notices=notices, constants=constants)
+
+
+def check_exposure(indicators: Indicators) -> None:
+    """Refuse an exposure if the rows' totals are proportional to its exponential, and clearly not to itself."""
+    design, rows = indicators.design, indicators.rows
+    if (
+        design.exposure is None
+        or design.row_total
+        or any(c.continuous or c.bands or c.top for c in indicators.codings)
+    ):
+        return
+    counted = ~np.isnan(rows.values).any(axis=1) & (rows.weights > 0)
+    exposure, weights = rows.design[counted, design.exposure], rows.weights[counted]
+    totals = rows.values[counted].sum(axis=1)
+    if not totals.any() or exposure.max() > _LARGEST_LOGARITHM or not (exposure % 1).any():
+        return
+
+    def fitted(proportional_to: FloatArray) -> FloatArray:
+        return np.asarray(proportional_to * (weights @ totals) / (weights @ proportional_to))
+
+    as_given = fitted(exposure)
+    for base in (math.e, 10, 2):
+        means = fitted(base**exposure)
+        # Twice the gain in quasi-likelihood, where the variance is proportional to the mean.
+        dispersion = max(1, np.average((totals - means) ** 2 / means, weights=weights))
+        gain = 2 * (weights * totals) @ np.log(means / as_given) / dispersion
+        if gain > _CLEAR_GAIN and np.log(base) * exposure.mean() > _LEAST_ELASTICITY:
+            raise DataError(
+                f"exposure: {quoted(design.variables[design.exposure].name)} looks like a logarithm, since the "
+                "counts grow with its exponential and not in proportion to it. Give the exposure itself. If it is "
+                "no logarithm, name it in `covariates`, which estimates its effect."
+            )
 
 
 def common_range(indicators: Indicators) -> tuple[int, int]:

@@ -13,7 +13,7 @@ from .wording import stored_wording
 #: The codes of the notes that advise another model.
 ADVICE = ("correlated_groups", "unequal_loadings", "search_stopped")
 #: The codes of the warnings that do, on the correlations and on the margins.
-_ON_CORRELATIONS = ("linked_fits_better", "negative_dependence", "reverse_fits_better", "degenerate_factor")
+_ON_CORRELATIONS = ("negative_dependence", "reverse_fits_better", "degenerate_factor")
 _ON_MARGINS = "poor_margins"
 #: The usual bound of an acceptable RMSEA.
 _FAIR_RMSEA = 0.08

@@ -9,7 +9,7 @@ import xarray as xr
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..analysis.fitting import fit
+from ..analysis.fitting import fit, load_default_spec
 from ..analysis.scores_and_residuals import row_scores
 from ..analysis.warning import emit
 from ..arrays import Array, FloatArray
@@ -23,7 +23,6 @@ from ..contracts.search import Search
 from ..errors import DataError, Notice
 from ..spec.data import RowTotal
 from ..spec.keywords import OneOrMore, PluginLike
-from ..spec.loading import load_spec
 from ..spec.model import Equality, IndicatorModel
 from .inputs import as_table, feature_names, row_weights, weighted_spec, with_weights
 
@@ -72,6 +71,8 @@ class DiscreteFactorAnalysis(TransformerMixin, BaseEstimator):  # type: ignore[m
         levels: OneOrMore[str | int] | Mapping[str, OneOrMore[str | int]] | None = None,
         bands: bool | OneOrMore[str | int] | Mapping[str, Any] | None = None,
         reverse: OneOrMore[str | int] | None = None,
+        skip_constant_rows: OneOrMore[int | float | str] | None = None,
+        skip_trial_rows: bool | None = None,
         weight_type: Literal["auto", "frequency", "sampling"] = "auto",
         cluster: str | None = None,
         exposure: str | RowTotal | Mapping[str, Any] | None = None,
@@ -104,6 +105,8 @@ class DiscreteFactorAnalysis(TransformerMixin, BaseEstimator):  # type: ignore[m
         self.levels = levels
         self.bands = bands
         self.reverse = reverse
+        self.skip_constant_rows = skip_constant_rows
+        self.skip_trial_rows = skip_trial_rows
         self.weight_type = weight_type
         self.cluster = cluster
         self.exposure = exposure
@@ -136,7 +139,7 @@ class DiscreteFactorAnalysis(TransformerMixin, BaseEstimator):  # type: ignore[m
         fields = self.get_params(deep=False)
         plugins, n_jobs, data = fields.pop("plugins"), fields.pop("n_jobs"), table
         del fields["weight_type"]
-        spec = load_spec(None, plugins, **fields)
+        spec = load_default_spec(None, plugins, **fields)
         if sample_weight is not None:
             data = with_weights(table, row_weights(sample_weight, len(table)))
             spec = weighted_spec(spec, self.weight_type, data)

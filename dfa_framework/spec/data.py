@@ -291,6 +291,13 @@ class DataSpec(BaseModel):
     reverse: Names | None = Field(
         default=None, description="Columns to analyse as their top minus their value."
     )
+    skip_constant_rows: tuple[Code, ...] | None = Field(
+        default=None, description="Leave out the rows that give one of these answers throughout; [] for none."
+    )
+    skip_trial_rows: bool | None = Field(
+        default=None,
+        description="Whether to leave out the rows that Qualtrics marks as previews, tests or spam.",
+    )
     weights: str | None = Field(default=None, description="The frequencies in a table of patterns.")
     frequency_weights: str | None = Field(
         default=None, description="A column of how often each row was seen."
@@ -375,6 +382,11 @@ class DataSpec(BaseModel):
     @classmethod
     def _missing(cls, value: Any) -> Any:
         return _per_column(value, lambda codes: tuple(map(_code, _items(codes))))
+
+    @field_validator("skip_constant_rows", mode="before")
+    @classmethod
+    def _answers(cls, value: Any) -> tuple[Code, ...] | None:
+        return None if value is None else tuple(map(_code, _items(value)))
 
     @field_validator("blank", mode="before")
     @classmethod

@@ -35,6 +35,10 @@ class SimulationKeywords(TypedDict, total=False):
     """Bands of counts, as in [0, 1-2, 3+] or [1=0, 2=1-2, 3=3+]; or true or false. Also per column."""
     reverse: OneOrMore[str | int] | None
     """Columns to analyse as their top minus their value."""
+    skip_constant_rows: OneOrMore[int | float | str] | None
+    """Leave out the rows that give one of these answers throughout; [] for none."""
+    skip_trial_rows: bool | None
+    """Whether to leave out the rows that Qualtrics marks as previews, tests or spam."""
     weights: str | None
     """The frequencies in a table of patterns."""
     frequency_weights: str | None
@@ -62,7 +66,7 @@ class SimulationKeywords(TypedDict, total=False):
     factor_modifiers: OneOrMore[PluginLike[Modifier]] | None
     """Changes to each factor's pmf. A spec's default: the component modifiers among `modifiers`."""
     loadings: PluginLike[AnyLoadings] | None
-    """How a factor reaches its members. `auto` compares the kinds of model. A spec's default: `unit`."""
+    """How a factor reaches its members. `auto` compares the kinds of model. A count family's default: `unit`."""
     indicators: Mapping[str, IndicatorModel | Mapping[str, Any]] | None
     """A column's own `family` or `modifiers`, by name or glob; {} for none."""
     search: PluginLike[Search] | None

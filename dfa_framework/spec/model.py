@@ -98,7 +98,7 @@ class ModelSpec(BaseModel):
     factor_modifiers: Modifiers | None = None
     """Changes to each factor's pmf. A spec's default: the component modifiers among `modifiers`."""
     loadings: LoadingsOrAuto | None = None
-    """How a factor reaches its members. `auto` compares the kinds of model. A spec's default: `unit`."""
+    """How a factor reaches its members. `auto` compares the kinds of model. A count family's default: `unit`."""
     indicators: dict[Name, IndicatorModel] | None = None
     """A column's own `family` or `modifiers`, by name or glob; {} for none."""
     search: SearchField | None = None

@@ -1,4 +1,4 @@
-"""`explore` and `loadings: auto` as a whole, and what a plain fit says where it would mislead."""
+"""`explore` and `loadings: auto` as a whole, and when a plain fit is one of them."""
 
 import json
 
@@ -8,10 +8,10 @@ import pytest
 import xarray as xr
 
 import dfa_framework as dfa
+from dfa_framework.analysis.fitting import read_for
 from dfa_framework.cli import main
-from dfa_framework.display.forest import Forest
-from dfa_framework.display.report.conclusions import certainty
-from dfa_framework.fitting import contest
+from dfa_framework.fitting import contest, stages
+from dfa_framework.fitting.parallel import Workers
 
 
 @pytest.fixture(scope="module")
@@ -116,7 +116,7 @@ def test_a_stated_cross_loading_rules_out_the_additive_model(raw):
     assert "two factors" in notes(result)["model_skipped"]
 
 
-def test_auto_loadings_compare_the_kinds_in_fit_and_compare_and_keep_every_column(raw):
+def test_auto_loadings_compare_the_kinds_in_fit_and_compare(raw):
     items = raw.drop(columns="age")
     result, table = dfa.fit(items, loadings="auto"), dfa.compare(items, loadings="auto")
     assert {json.loads(spec)["loadings"] for spec in table.spec.values} == {"unit", "linked"}
@@ -130,36 +130,57 @@ def test_a_design_cannot_leave_its_loadings_open():
         dfa.simulate({"family": "poisson", "loadings": "auto", "factors": {}, "fixed": {"a": {"mu": 1}}}, n=5)
 
 
-def test_a_plain_fit_points_to_explore_and_supports_no_factor(raw, explored, codes):
-    items = raw.drop(columns="age")
-    result = dfa.fit(items)
-    (message,) = (w["message"] for w in result.dfa.warnings if w["code"] == "linked_fits_better")
-    promised = float(message.partition("at least ")[2].split()[0].replace(",", ""))
-    assert 20 < promised <= float(result.aic - explored.aic)
-    assert "dfa explore" in message
-    assert result.dfa.spec["loadings"] == "unit"
-    forest = Forest(result)
-    assert certainty(result, forest).answer.startswith(f"Do not rely on {', '.join(forest.members)}.")
-    assert "counts_bounded" not in codes(result)
-    assert "linked_fits_better" not in codes(dfa.fit(items, family="ordinal", scale=(1, 5)))
+def test_a_plain_fit_is_explore(raw, explored):
+    xr.testing.assert_identical(dfa.fit(raw), explored)
 
 
-def test_it_does_so_too_where_an_age_makes_it_take_the_items_as_counts(raw, codes):
-    result = dfa.fit(raw)
-    assert "scale" not in result.dfa.spec
-    assert "linked_fits_better" in codes(result)
+@pytest.mark.parametrize(
+    ("fields", "kinds"),
+    [
+        ({"family": "ordinal"}, 2),
+        ({"family": "poisson"}, 1),
+        ({"family": "ordinal", "factor_family": "poisson"}, 1),
+        ({"family": "ordinal", "loadings": "unit"}, 1),
+    ],
+)
+def test_the_kinds_are_compared_unless_the_spec_is_additive(raw, fields, kinds):
+    result = dfa.fit(raw[["a1", "a3", "a4"]], scale=(1, 5), factors={"F": ["a*"]}, **fields)
+    assert (result.sizes.get("model", 1), result.dfa.spec["loadings"]) == (
+        kinds,
+        "linked" if kinds > 1 else "unit",
+    )
 
 
-def test_a_plain_fit_of_additive_counts_does_not(codes):
+def test_rows_that_were_left_out_keep_their_place_and_the_spec_repeats_that(ratings):
+    data = ratings([8], n=200)
+    data.iloc[:20] = 5
+    result = dfa.fit(data)
+    assert (result.n_observations, result.sizes["observation"]) == (180, 200)
+    assert "20 of the 200 rows" in result.dfa.warnings[0]["message"]
+    assert float(dfa.fit(data, result.dfa.spec).aic) == pytest.approx(float(result.aic))
+    assert np.isfinite(result.dfa.scores().score).all()
+    assert dfa.read(data, result.dfa.spec).pipe(dfa.fit, result.dfa.spec).n_observations == 180
+
+
+def test_linked_factors_get_the_number_that_an_additive_search_found():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(1, (500, 6)) + rng.poisson(1.5, (500, 3)).repeat(2, axis=1)
+    base = contest.Candidate(*read_for(counts, dfa.Spec(family="poisson", loadings="auto")))
+    trial = contest.Contest(Workers())
+    fits = trial.run(base, [{"loadings": "unit"}, {"loadings": "linked", "n_factors": 1}], "")
+    (rival,) = stages._linked_on_equal_terms(trial, base, fits)
+    assert (rival.fitted.sample.model.loadings.name, len(rival.fitted.structure.factors)) == ("linked", 3)
+
+
+def test_a_plain_fit_of_additive_counts_has_no_warning(codes):
     assert (
         codes(dfa.fit(additive_counts(np.random.default_rng(1), lambda rng, size: rng.poisson(1.5, size))))
         == []
     )
 
 
-def test_a_plain_fit_warns_when_it_bounds_counts_and_explore_does_not_bound_them(shared, codes):
+def test_counts_that_thin_out_are_not_bounded(shared):
     data = pd.read_csv(shared / "data/counts/aus_health.csv")[["prescrib", "nonpresc", "hospadmi", "illness"]]
-    assert "counts_bounded" in codes(dfa.fit(data))
     result = dfa.explore(data)
     assert "scale" not in result.dfa.spec
     assert np.isfinite(result.dfa.scores(data[:1].assign(prescrib=9)).log_likelihood).all()

@@ -22,8 +22,8 @@ _POOR_SHARE = 0.25
 _UNINFORMATIVE_GAP = 0.3
 #: The first sentence lists the factors only if that takes at most this many characters: about two lines.
 _LONGEST_LISTING = 200
-#: The codes of two warnings that bear on the conclusions.
-_POOR_MARGINS, _OTHER_KIND = "poor_margins", "linked_fits_better"
+#: The code of a warning that bears on the conclusions.
+_POOR_MARGINS = "poor_margins"
 
 
 class Verdict(NamedTuple):
@@ -64,11 +64,8 @@ def grouping(result: xr.Dataset, forest: Forest) -> str:
 
 def _supports(result: xr.Dataset, forest: Forest) -> list[Support]:
     gains, weak = result["factor_gain"].values.tolist(), result["factor_weak"].values.tolist()
-    wrong_kind = _warns_of(result, _OTHER_KIND)
     return [
-        Support(
-            node.name, _tone(gains[node.position], weak[node.position] or wrong_kind), gains[node.position]
-        )
+        Support(node.name, _tone(gains[node.position], weak[node.position]), gains[node.position])
         for node in forest.factors
     ]
 
@@ -92,10 +89,6 @@ def certainty(result: xr.Dataset, forest: Forest) -> Verdict:
     doubts = []
     if found and _warns_of(result, _POOR_MARGINS):
         doubts.append("A factor may only be mending the model's poor fit to single indicators.")
-    if _warns_of(result, _OTHER_KIND):
-        doubts.append(
-            "Linked factors fit these data far better than additive ones; `dfa explore` finds them."
-        )
     if not result["converged"]:
         doubts.append("The fit did not converge, so every figure here is provisional.")
     if found:

@@ -18,7 +18,7 @@ from ..rules import shortest_patterns
 Scale = tuple[int, int]
 
 #: So many columns with one range make a scale, or all of them if there are fewer.
-_FEWEST_ITEMS = 3
+FEWEST_ITEMS = 3
 #: An item may fall short of its scale's end if its own last answer is this rare: in all, or as a share.
 _FEW_ANSWERS, _RARE_SHARE = 30, 0.02
 #: An item that uses under half of its scale needs that answer to be as rare as this.
@@ -27,6 +27,8 @@ _VERY_FEW_ANSWERS = 5
 _EXPECTED_OUTSIDE = 4
 #: Answers that fall from their lowest over so many values are counts, even where the last is "8 or more".
 _LONG_TAIL = 7
+#: Slips take up to this share of a scale's items beyond its ends.
+_STRAY_COLUMNS = 0.1
 #: The mean of a Poisson is found from that of its values above 0 in so many rounds.
 _ROUNDS = 50
 
@@ -51,6 +53,14 @@ class Answers(NamedTuple):
     @property
     def mean(self) -> float:
         return float(np.average(self.values, weights=self.counts))
+
+    @property
+    def are_whole(self) -> bool:
+        return not (self.values % 1).any()
+
+    def moment(self, order: int) -> float:
+        """Return a moment about the mean."""
+        return float(np.average((self.values - self.mean) ** order, weights=self.counts))
 
     def n_giving(self, value: int) -> float:
         return float(self.counts[self.values == value].sum())
@@ -88,8 +98,8 @@ def infer_scales(columns: Mapping[str, Answers]) -> dict[str, Scale]:
         members = [left[name] for name in items[scale]]
         # Among many counts some stop at one value by chance. Such a selection needs evidence in each column.
         unscaled = [own for name, own in columns.items() if name not in scales and len(own.values)]
-        is_selection = any(own.share(*scale) < 1 for own in unscaled)
-        if len(members) >= min(_FEWEST_ITEMS, len(columns)) and look_bounded(
+        is_selection = sum(own.share(*scale) < 1 for own in unscaled) > _STRAY_COLUMNS * len(members)
+        if len(members) >= min(FEWEST_ITEMS, len(columns)) and look_bounded(
             members, scale, each=is_selection
         ):
             for name in items[scale]:
@@ -100,20 +110,26 @@ def infer_scales(columns: Mapping[str, Answers]) -> dict[str, Scale]:
 
 def own_scale(answers: Answers) -> Scale | None:
     """Return the range of a single column, if that looks like a scale."""
-    return answers.range if is_short(answers.range) and look_bounded([answers], answers.range) else None
+    is_scale = answers.are_whole and is_short(answers.range) and look_bounded([answers], answers.range)
+    return answers.range if is_scale else None
 
 
 def look_bounded(columns: Sequence[Answers], scale: Scale, each: bool = False) -> bool:
     """Say whether answers keep to a scale as counts would not: together, or ``each`` column on average."""
-    low, high = scale
-    if low < 0:
+    if scale[0] < 0:
         return True
-    mode_at_lowest = np.mean([own.n_giving(low) == own.counts.max() for own in columns]) > 1 / 2
-    rare_at_top = np.median([own.share(high, high) for own in columns]) < _RARE_SHARE
-    if high - low >= _LONG_TAIL and mode_at_lowest and rare_at_top:
+    if have_long_tails(columns, scale):
         return False
     expected = [_expected_outside(own, scale) for own in columns]
     return bool((np.mean(expected) if each else sum(expected)) >= _EXPECTED_OUTSIDE)
+
+
+def have_long_tails(columns: Sequence[Answers], scale: Scale) -> bool:
+    """Say whether answers thin out from their lowest over too many values for ratings."""
+    low, high = scale
+    mode_at_lowest = np.mean([own.n_giving(low) == own.counts.max() for own in columns]) > 1 / 2
+    rare_at_top = np.median([own.share(high, high) for own in columns]) < _RARE_SHARE
+    return bool(high - low >= _LONG_TAIL and mode_at_lowest and rare_at_top)
 
 
 def scale_field(
@@ -168,7 +184,7 @@ def _items_on(columns: Mapping[str, Answers], scale: Scale) -> list[str]:
     """Return the columns that could be on a scale. Several with one range are judged together."""
     items = []
     for names in _by_scale({name: own.range for name, own in columns.items()}).values():
-        for together in [names] if len(names) >= _FEWEST_ITEMS else [[name] for name in names]:
+        for together in [names] if len(names) >= FEWEST_ITEMS else [[name] for name in names]:
             if _could_be_on([columns[name] for name in together], scale):
                 items += together
     return items

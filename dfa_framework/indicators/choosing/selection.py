@@ -24,6 +24,8 @@ _FOR_MEASUREMENTS = (
 )
 #: Fractions in so many columns, if those are most of the table, are no slips.
 _FEWEST_FRACTIONAL = 3
+#: Below a matrix of correlations may stand the means, the standard deviations and the numbers of rows.
+_MOST_SUMMARY_ROWS = 3
 
 
 @dataclass(frozen=True)
@@ -124,6 +126,7 @@ def check_choice(table: Table, candidates: Sequence[Candidate], spec: DataSpec) 
     names = [c.column.name for c in candidates]
     in_design = [c.column.name for c in candidates if c.in_design]
     check_unique(table.source, names, {*chosen, *in_design, *sampling_patterns(spec).values()})
+    _check_not_a_matrix(table, candidates)
     _check_measurements(table, candidates)
     if groups := batteries_without_levels(candidates):
         asked = [group for group in groups if set(group.names) & set(chosen)]
@@ -155,6 +158,21 @@ def check_choice(table: Table, candidates: Sequence[Candidate], spec: DataSpec) 
                 f"reverse: {quoted(pattern)} is not among the indicators. Add it to `columns`, or take it "
                 "out of `reverse`."
             )
+
+
+def _check_not_a_matrix(table: Table, candidates: Sequence[Candidate]) -> None:
+    """Refuse a symmetric table of fractions, or a triangle of one. Rows of means and the like may follow it."""
+    columns = [c.column for c in candidates if c.role in (INDICATOR, CONTINUOUS) and len(c.numbers)]
+    if len(columns) < _FEWEST_FRACTIONAL or not 0 <= table.length - len(columns) <= _MOST_SUMMARY_ROWS:
+        return
+    square = np.column_stack([column.numbers[column.codes[: len(columns)]] for column in columns])
+    gaps, fractions = np.isnan(square), np.isfinite(square) & (square != square.round())
+    is_symmetric = (np.isclose(square, square.T) | gaps | gaps.T).all() and not gaps.diagonal().any()
+    if is_symmetric and fractions.sum() >= len(columns):
+        raise DataError(
+            f"{table.source} is a matrix of correlations or covariances, and not a table of observations. "
+            "Give the data that it came from, with a row for each person or site."
+        )
 
 
 def _check_unread_bands(table: Table, group: Sequence[Candidate]) -> None:

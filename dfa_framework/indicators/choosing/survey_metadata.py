@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...arrays import BoolArray
 from ...errors import Notice
 from ...spec.data import fold
 from ...tables.surveys import COMMON_METADATA, column_key
@@ -145,13 +146,13 @@ def _statuses(column: Column) -> set[int] | None:
     return {_STATUSES[cell] for cell in cells} if cells <= _STATUSES.keys() else None
 
 
-def trial_row_notices(table: Table) -> list[Notice]:
-    """Warn of the rows that Qualtrics marks as previews, tests or spam. A pilot may have no others, so they stay."""
+def trial_rows(table: Table) -> BoolArray:
+    """Return the rows that Qualtrics marks as previews, tests or spam."""
     by_key = {column_key(column.name): column for column in table.columns}
     is_export = any(map(_QUALTRICS.fullmatch, by_key)) or {"responseid", "finished"} <= by_key.keys()
-    if not is_export:
-        return []
     trials = np.zeros(table.length, bool)
+    if not is_export:
+        return trials
     for key in by_key.keys() & {"status", "responsetype", "distributionchannel"}:
         column = by_key[key]
         marked = np.array([bool(_TRIAL_WORDS.search(text)) for text in column.texts], bool)
@@ -159,10 +160,15 @@ def trial_row_notices(table: Table) -> list[Notice]:
             status = np.nan_to_num(column.numbers).clip(0, _LARGEST_STATUS).astype(int)
             marked |= (status & _TRIAL_FLAGS) > 0
         trials |= marked[column.codes]
-    if not trials.any():
+    return trials
+
+
+def trial_row_notices(table: Table) -> list[Notice]:
+    """Warn of such rows among those that are analysed."""
+    if not (trials := trial_rows(table)).any():
         return []
     message = (
         f"Qualtrics marks {trials.sum():,} of the {table.length:,} rows as a preview, a test or spam, but they were "
-        "analysed as people. To leave them out, delete them or give them 0 in a column of `weights`: "
+        "analysed as people. To leave them out, set `skip_trial_rows`: "
     )
     return [Notice("trial_rows", message + table.places.named(trials))]

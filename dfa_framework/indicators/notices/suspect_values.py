@@ -107,16 +107,20 @@ def suspect_notices(candidates: Sequence[Candidate], spec: DataSpec) -> list[Not
     return [Notice("suspect_code", message)]
 
 
-def total_column_notices(values: FloatArray, codings: Sequence[Coding]) -> list[Notice]:
-    """Warn of a column that is the sum of all the others."""
-    if any(coding.scale or coding.bands for coding in codings):
-        return []
+def total_column(values: FloatArray) -> int | None:
+    """Return the column that is the sum of all the others, if one is."""
     rows = np.nan_to_num(values[:_TOTAL_SAMPLE])
     is_total = (2 * rows == rows.sum(axis=1, keepdims=True)).all(axis=0)
-    if not is_total.any() or ((rows > 0).sum(axis=1) >= _TOTAL_CELLS).sum() < _TOTAL_ROWS:
+    is_evident = ((rows > 0).sum(axis=1) >= _TOTAL_CELLS).sum() >= _TOTAL_ROWS
+    return int(is_total.argmax()) if is_total.any() and is_evident else None
+
+
+def total_column_notices(values: FloatArray, codings: Sequence[Coding]) -> list[Notice]:
+    """Warn of a column that is the sum of all the others."""
+    if any(coding.scale or coding.bands for coding in codings) or (total := total_column(values)) is None:
         return []
     message = (
-        f"The column {quoted(codings[is_total.argmax()].name)} is the sum of the others, so it shares a "
+        f"The column {quoted(codings[total].name)} is the sum of the others, so it shares a "
         "factor with each by construction. Leave it out with `columns`."
     )
     return [Notice("totals_column", message)]

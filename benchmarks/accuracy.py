@@ -115,7 +115,9 @@ def shuffles(shared: Path, count: int) -> None:
     print("| Shuffled data | Shuffles | With any factor | With none, or only weak ones |\n|---|---|---|---|")
     for name, columns in (("paper/car", 14), ("paper/survey", 13), ("counts/aus_health", 10)):
         values = dfa.read(shared / f"data/{name}.csv").values[:, :columns]
-        results = [dfa.fit(np.random.default_rng(i).permuted(values, axis=0)) for i in range(count)]
+        results = [
+            dfa.fit(np.random.default_rng(i).permuted(values, axis=0), loadings="unit") for i in range(count)
+        ]
         found, harmless = np.sum(
             [(r.sizes["factor"] > 0, bool(r.factor_weak.all())) for r in results], axis=0
         )

@@ -34,12 +34,12 @@ def measure(case: Case) -> dict[str, float]:
     clock = time.process_time if case.n_jobs == 1 else time.perf_counter
     while len(times) < 20 and sum(times) < 3:
         start = clock()
-        result = dfa.fit(data, case.spec, n_jobs=case.n_jobs)
+        result = dfa.fit(data, {"loadings": "unit"} | case.spec, n_jobs=case.n_jobs)
         times.append(clock() - start)
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024 + _workers_memory()
     best = case.best_aic
     if best is None:
-        best = float(dfa.fit(data, case.spec, factors=case.true_factors).aic)
+        best = float(dfa.fit(data, {"loadings": "unit"} | case.spec, factors=case.true_factors).aic)
     return {"seconds": min(times), "memory": memory, "gap": float(result.aic) - best}
 
 

@@ -3,9 +3,10 @@
 #
 #   dfa run specs/quickstart.yaml
 #
-# With no `family` the models that suit the data are compared, and with no `factors` they are searched for.
+# With no `family` the additive models that suit the data are compared, and with no `factors` they are searched for.
 version: 1
 data: quickstart.csv
+loadings: unit
 checks:
   - converged
   - {name: beats, factors: {}, by: 10}  # AIC is at least 10 below that of independence

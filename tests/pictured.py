@@ -34,7 +34,7 @@ def found():
 
 @cache
 def pair():
-    return dfa.fit(counts("aa"))
+    return dfa.fit(counts("aa"), loadings="unit")
 
 
 @cache
@@ -58,7 +58,14 @@ def odd_answers():
 
 @cache
 def odd():
-    return dfa.fit(odd_answers(), levels=LEVELS, family="ordinal", reverse=[ODD[4]], checks=["converged"])
+    return dfa.fit(
+        odd_answers(),
+        levels=LEVELS,
+        family="ordinal",
+        loadings="unit",
+        reverse=[ODD[4]],
+        checks=["converged"],
+    )
 
 
 @cache

@@ -29,7 +29,7 @@ def test_a_factor_over_counts_beside_a_scale_takes_their_family(mean):
     own = {"c*": {"family": "poisson"}}
     result = dfa.fit(rows, family="ordinal", scale={"a*": (1, 5)}, indicators=own, criterion="ebic")
     apart = [
-        dfa.fit(rows, columns="a*", family="ordinal", scale=(1, 5), factors={"A": ["a*"]}),
+        dfa.fit(rows, columns="a*", family="ordinal", scale=(1, 5), loadings="unit", factors={"A": ["a*"]}),
         dfa.fit(rows, columns="c*", family="poisson", factors={"C": ["c*"]}),
     ]
     assert result.factor_model.values.tolist() == ["ordinal", "poisson"]
@@ -57,7 +57,7 @@ def test_correlated_columns_that_the_search_left_alone_are_named():
     # Four-point answers on a five-point scale: a factor would put weight on the 5 that nobody gave.
     rng = np.random.default_rng(0)
     trait = rng.normal(size=(300, 1)) + 1.2 * rng.normal(size=(300, 2))
-    result = dfa.fit(np.digitize(trait, [-2, -1, 0]) + 1, family="ordinal", scale=(1, 5))
+    result = dfa.fit(np.digitize(trait, [-2, -1, 0]) + 1, family="ordinal", scale=(1, 5), loadings="unit")
     assert result.dfa.factors == {}
     assert "y1 and y2 are correlated" in message(result, "correlation_unexplained")
 
@@ -74,7 +74,7 @@ def test_the_reverse_that_is_advised_can_be_pasted():
 
 def test_an_inferred_scale_names_the_columns_that_fall_short_of_it():
     rng = np.random.default_rng(0)
-    result = dfa.fit(np.hstack([ratings(rng, 2, 4), ratings(rng, 2, 3)]), factors={})
+    result = dfa.fit(np.hstack([ratings(rng, 2, 4), ratings(rng, 2, 3)]), factors={}, loadings="unit")
     assert "y3, y4 did not reach the top" in message(result, "assumed")
 
 

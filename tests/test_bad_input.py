@@ -55,7 +55,7 @@ def test_a_bad_value_is_named_with_its_column_and_line(tmp_path, cell, fields):
     rows.loc[5, "b"] = cell
     rows.to_csv(tmp_path / "counts.csv", index=False)
     with pytest.raises(dfa.DataError, match=f'line 7, column "b": "?{cell}'):
-        dfa.fit(tmp_path / "counts.csv", columns=list("abc"), **fields)
+        dfa.fit(tmp_path / "counts.csv", columns=list("abc"), loadings="unit", **fields)
 
 
 @pytest.mark.parametrize(
@@ -135,7 +135,7 @@ def stated(**fields):
 )
 def test_a_bad_spec(fields, message):
     with pytest.raises(dfa.SpecError, match=message) as caught:
-        dfa.fit(counts(), **fields)
+        dfa.fit(counts(), **{"loadings": "unit"} | fields)
     assert isinstance(caught.value, ValueError)
 
 

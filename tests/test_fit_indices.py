@@ -225,7 +225,9 @@ def test_what_is_left_out_is_said(counts):
 def test_misfit_that_c2_forgives_is_named():
     rng = np.random.default_rng(0)
     values = np.digitize(2 * rng.normal(size=(2000, 1)) + rng.logistic(size=(2000, 8)), [-2, 0, 2])
-    found = dfa.fit(frame(values), family="ordinal", scale=[0, 3], factors={"F": ["*"]}).dfa.fit_indices()
+    found = dfa.fit(
+        frame(values), family="ordinal", scale=[0, 3], loadings="unit", factors={"F": ["*"]}
+    ).dfa.fit_indices()
     assert found.sel(index="srmr") > 0.1
     assert "flatter" in found.note
 

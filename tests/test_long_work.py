@@ -42,7 +42,7 @@ def slow_warnings(call):
     [
         lambda: dfa.fit(spread_counts(5000, 60), family="poisson"),
         lambda: dfa.fit(spread_counts(2000, 16, mean=10), family="poisson", search="exhaustive"),
-        lambda: dfa.compare(spread_counts(5000, 30)),
+        lambda: dfa.compare(spread_counts(5000, 30), loadings="unit"),
     ],
 )
 def test_long_work_is_announced_once_before_anything_is_fitted(never_fitting, call):
@@ -79,7 +79,7 @@ def test_replicates_are_announced_from_the_pace_of_the_first(monkeypatch):
 
 def test_models_of_large_counts_share_a_search_and_the_winner_is_that_of_separate_searches():
     counts = spread_counts(100, 4)[["y0", "y1", "y3"]]
-    result, table = dfa.fit(counts), dfa.compare(counts)
+    result, table = dfa.fit(counts, loadings="unit"), dfa.compare(counts, loadings="unit")
     assert result.dfa.factors == {"F1": ["y0", "y1"]}
     assert result.attrs["description"] == table["aic"].idxmin()
     assert result["aic"].item() == pytest.approx(table["aic"].min().item(), abs=1e-3)
@@ -95,6 +95,6 @@ def test_a_model_that_is_as_good_on_the_shared_factors_gets_its_own_search(monke
         "factors": {"F": ["a", "b"]},
         "fixed": {"*": {"mu": 9}},
     }
-    result = dfa.fit(dfa.simulate(design, n=100, seed=1), modifiers=[])
+    result = dfa.fit(dfa.simulate(design, n=100, seed=1), modifiers=[], loadings="unit")
     assert result["model_delta"].max() < 10
     assert "were reused" not in result.attrs["notes"]

@@ -35,4 +35,4 @@ def test_quick_tasks_stay_in_this_process():
 @pytest.mark.parametrize("n_jobs", [0, 1.5, "two"])
 def test_a_bad_number_of_jobs_is_refused(counts, n_jobs):
     with pytest.raises(dfa.SpecError, match="n_jobs"):
-        dfa.fit(counts, n_jobs=n_jobs)
+        dfa.fit(counts, loadings="unit", n_jobs=n_jobs)

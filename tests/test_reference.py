@@ -77,7 +77,7 @@ def test_screening_changes_no_answer(shared, file, spec):
 
 @pytest.mark.parametrize(("file", "count"), [("scs.csv", 2), ("zinb100.csv", 3)])
 def test_real_factors_are_not_weak(shared, file, count):
-    result = dfa.fit(shared / "data/paper" / file)
+    result = dfa.fit(shared / "data/paper" / file, loadings="unit")
     assert result.factor_weak.values.tolist() == [False] * count
 
 

@@ -191,12 +191,12 @@ def test_auto_returns_the_best_candidate_and_its_spec_repeats_it(rows):
 @pytest.mark.parametrize(("largest", "ordinal"), [(10, True), (11, False)])
 def test_auto_infers_a_scale_of_at_most_eleven_values(rows, largest, ordinal):
     wide = rows[["a", "b"]].clip(upper=5).assign(b=[largest, *rows["b"][1:]])
-    result = dfa.fit(wide, factors={}, modifiers=[])
+    result = dfa.fit(wide, factors={}, loadings="unit", modifiers=[])
     assert tried(result) == [("poisson", []), ("negative_binomial", []), *[("ordinal", [])] * ordinal]
 
 
 def test_given_modifiers_apply_to_every_candidate_that_can_take_them(rows):
-    result = dfa.fit(rows, factors={}, modifiers=["hurdle"])
+    result = dfa.fit(rows, factors={}, modifiers=["hurdle"], loadings="unit")
     assert tried(result) == [("poisson", ["hurdle"]), ("negative_binomial", ["hurdle"])]
     assert "ordinal" in codes(result)["model_skipped"]
 

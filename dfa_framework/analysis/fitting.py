@@ -114,8 +114,11 @@ def load_default_spec(spec: SpecLike, plugins: Iterable[PluginSource], **fields:
         isinstance(opened.family, ContinuousFamily) or needs_top(opened.family)
     )
     is_rotated = opened.family != AUTO and isinstance(opened.search, RotationSearch)
+    # A search that fits every candidate is practical only with additive factors.
+    searches_by_fitting = opened.search is not None and not opened.search.takes_n_factors
     has_additive_key = opened.factor_family is not None or opened.factor_modifiers is not None
-    return load_spec(spec, plugins, **fields) if is_count_family or is_rotated or has_additive_key else opened
+    is_settled = is_count_family or is_rotated or searches_by_fitting or has_additive_key
+    return load_spec(spec, plugins, **fields) if is_settled else opened
 
 
 def read_by_default(data: Any, spec: Spec) -> tuple[Indicators, Spec]:
@@ -128,10 +131,9 @@ def read_raw(data: Any, spec: Spec) -> tuple[Indicators, Spec]:
     """Return the indicators, and the spec with the rows, columns, scales and missing codes that were worked out."""
     data, given = with_source(data, spec)
     reading = examine(data, given)
-    # A count family takes the numbers as they are.
-    guessed = guess(
-        reading, given, with_scales=not isinstance(given.family, Family) or needs_top(given.family)
-    )
+    # A count family takes the numbers as they are, and so do the bounds of a modifier.
+    with_scales = needs_top(given.family) if isinstance(given.family, Family) else not given.modifiers
+    guessed = guess(reading, given, with_scales)
     indicators = guessed.reading.indicators()
     # Once `columns` is set, nothing counts as skipped unasked.
     unused = [c for c in reading.candidates if c.chosen or c.column.name not in indicators.names]

@@ -36,7 +36,7 @@ def compared(
     """Return the fits of a spec that leaves something to `auto`.
 
     ``base`` has the usable columns of those that were ``read``. ``for_table`` says that all the fits are wanted,
-    and not only the best: each additive model then has its own search, and free loadings are tried too.
+    and not only the best: each additive model then has its own search, and where those lead free loadings are tried too.
     """
     spec = base.spec
     linked = isinstance(spec.loadings, LinkedLoadings) or isinstance(spec.search, RotationSearch)
@@ -47,6 +47,8 @@ def compared(
         # There are too many costly models to fit them all.
         ratings = families.as_ratings(contest, base, read)
         fits = stages.of_discrete_columns(contest, base, families.discrete_families(base), ratings)
+        if for_table and spec.loadings == AUTO and best_of(fits).fitted.sample.model.loadings.adds:
+            fits += contest.run(base, [{"loadings": defaults.FREE_LOADINGS}], "Trying free loadings")
     else:
         scaled = families.on_possible_scale(contest, base, read)
         entries = contest.enter(families.additive_candidates(base, scaled, free_loadings=for_table))

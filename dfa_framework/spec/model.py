@@ -18,6 +18,7 @@ from pydantic import (
 from ..contracts.modifiers import Modifier, ObservationModifier
 from ..contracts.plugin import Plugin
 from ..errors import SpecError
+from ..limits import MOST_LINKED_FACTORS
 from .data import DataSpec
 from .messages import explain
 from .plugin_fields import (
@@ -103,7 +104,9 @@ class ModelSpec(BaseModel):
     """A column's own `family` or `modifiers`, by name or glob; {} for none."""
     search: SearchField | None = None
     """How the structure is found. A spec's default: `stepwise`, but `simple_structure` under `linked`."""
-    n_factors: Annotated[int, BeforeValidator(_not_a_switch), Field(ge=1)] | None = None
+    n_factors: Annotated[int, BeforeValidator(_not_a_switch), Field(ge=1, le=MOST_LINKED_FACTORS)] | None = (
+        None
+    )
     """How many factors `simple_structure` or `rotation` finds. By default the search decides."""
     criterion: CriterionField | None = None
     """What the search minimises. A spec's default: `aic`."""

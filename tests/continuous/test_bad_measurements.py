@@ -7,8 +7,8 @@ from measured_cases import NAMES, NORMAL, ONE, additive, codes, normal
 import dfa_framework as dfa
 
 WAYS = {
-    "stated": lambda data: dfa.fit(data, family="gamma", factors=ONE),
-    "search": lambda data: dfa.fit(data, family="gamma"),
+    "stated": lambda data: dfa.fit(data, family="gamma", loadings="unit", factors=ONE),
+    "search": lambda data: dfa.fit(data, family="gamma", loadings="unit"),
     "explore": lambda data: dfa.explore(data, family="gamma", loadings="unit"),
 }
 
@@ -31,7 +31,7 @@ def test_a_value_that_is_not_positive_is_named(path, way, value):
 def test_a_tiny_value_is_not_rounded_to_zero():
     data = additive(40)
     data.loc[5, "b"] = 1e-20
-    assert dfa.fit(data, family="gamma", factors={})["observed"].values[5, 1] == 1e-20
+    assert dfa.fit(data, family="gamma", loadings="unit", factors={})["observed"].values[5, 1] == 1e-20
 
 
 @pytest.mark.parametrize("way", WAYS)
@@ -45,13 +45,19 @@ def test_ties_are_named_where_fixed_shapes_make_the_integral_diverge():
     data = additive(30)
     data.loc[4] = [0.5, 0.5, 2.0]
     with pytest.raises(dfa.DataError, match='"a" and "b" have the same value'):
-        dfa.fit(data, family="gamma", factors=ONE, fixed={"a": {"shape": 0.2}, "b": {"shape": 0.2}})
+        dfa.fit(
+            data,
+            family="gamma",
+            loadings="unit",
+            factors=ONE,
+            fixed={"a": {"shape": 0.2}, "b": {"shape": 0.2}},
+        )
 
 
 def test_explore_goes_on_without_the_models_that_the_values_rule_out(path):
     data = (additive(80, (2.0, 0.2, 0.2, 0.2)).round(1) + 0.1).round(1)
     data.to_csv(path, index=False)
-    result = dfa.explore(path, family="gamma", factors=ONE)
+    result = dfa.explore(path, family="gamma", loadings="unit", factors=ONE)
     assert result.dfa.spec["loadings"] == "linked"
     assert "have the same value" in " ".join(str(result.dfa.summary()).split())
     assert result["converged"]
@@ -73,7 +79,8 @@ def test_when_fractions_are_indicators():
         return "".join(result["indicator"].values)
 
     assert indicators(dfa.fit(data, family="poisson")) == "mn"
-    assert indicators(dfa.explore(data)) == "mn"
+    assert indicators(dfa.explore(data)) == "abc"
+    assert indicators(dfa.explore(data.drop(columns=["b", "c"]))) == "mn"
     assert indicators(dfa.fit(data, NORMAL, factors=ONE)) == "abcmn"
     named = dfa.explore(data, columns=["a", "b", "c", "m"])
     assert named["continuous"].values.tolist() == [True, True, True, False]

@@ -23,7 +23,7 @@ def test_the_methods_are_true_of_normal_columns():
 
 
 def test_the_methods_are_true_of_additive_densities():
-    text = paragraph(dfa.fit(additive(80), family="gamma", factors=ONE))
+    text = paragraph(dfa.fit(additive(80), family="gamma", loadings="unit", factors=ONE))
     assert "integer" not in text
     assert "cut into bins" in text
 

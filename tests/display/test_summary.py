@@ -148,7 +148,7 @@ def test_checks_show_verdict_value_and_threshold(found):
 
 def test_auto_shows_the_comparison_and_what_it_assumed(counts):
     data = counts[["a", "b"]].clip(upper=3)
-    result = dfa.fit(data)
+    result = dfa.fit(data, loadings="unit")
     text = result.dfa.summary()
     assert "No scale is declared" in text
     scores = [float(score) for score in re.findall(r"(\d+\.\d\d) +\d+\.\d\d +\d+\.\d{5}", text)]
@@ -201,7 +201,7 @@ def test_many_parameters_and_long_names_fit_with_every_number_whole(width):
     frame = pd.DataFrame(
         np.random.default_rng(0).integers(0, 11, (400, 3)), columns=[n.strip() for n in names]
     )
-    result = dfa.fit(frame, family="ordinal", scale=(0, 10), factors={"F": list(frame)[:2]})
+    result = dfa.fit(frame, family="ordinal", scale=(0, 10), loadings="unit", factors={"F": list(frame)[:2]})
     text = on_terminal(result.dfa.summary(details=True), width)
     assert max(map(cell_len, text.splitlines())) <= width
     for row in result.dfa.to_frame().query("estimate > 0.001 and std_error > 0.001").itertuples():

@@ -206,3 +206,15 @@ def test_species_tables_reach_the_ordinations_aic(shared, name, columns, most):
     result = dfa.explore(shared / f"data/counts/{name}.csv")
     assert result.sizes["indicator"] == columns
     assert result.aic <= most
+
+
+def test_too_many_factors_are_refused_before_the_data_are_read():
+    with pytest.raises(dfa.SpecError, match=r"n_factors.*50"):
+        dfa.explore("absent.csv", n_factors=51)
+
+
+def test_the_command_compares_one_spec_as_one_model(raw, tmp_path, capsys):
+    raw.to_csv(tmp_path / "raw.csv", index=False)
+    (tmp_path / "one.yaml").write_text("version: 1\ndata: raw.csv\ncolumns: [a1, a3, a4]\n")
+    assert main(["compare", str(tmp_path / "one.yaml"), "--out", str(tmp_path / "table.nc")]) == 0
+    assert dfa.load(tmp_path / "table.nc").sizes["model"] == 1

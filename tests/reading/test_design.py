@@ -15,7 +15,7 @@ from dfa_framework.indicators.choosing.design_columns import design_column
 from dfa_framework.indicators.coding.variables import covariate_variable
 from dfa_framework.indicators.design import Variable
 from dfa_framework.indicators.frame import design_frame, to_frame
-from dfa_framework.indicators.guessing.raw_file import infer_data_fields
+from dfa_framework.indicators.guessing.raw_file import guess
 from dfa_framework.indicators.prepare import examine, prepare, prepare_as, read_design
 from dfa_framework.indicators.usable import check_within_groups, design_notices
 from dfa_framework.spec.data import DataSpec
@@ -73,7 +73,8 @@ def test_the_columns_become_a_design_and_no_indicators(warned):
         "covariate",
         "group",
     ]
-    assert infer_data_fields(examine(DATA, DataSpec(**FIELDS)), [], with_scales=False) == ({}, [])
+    guessed = guess(examine(DATA, DataSpec(**FIELDS)), dfa.Spec(**FIELDS), with_scales=False)
+    assert (guessed.fields, guessed.notices) == ({}, [])
 
 
 @pytest.mark.parametrize(

@@ -191,7 +191,7 @@ def _assume_items(guessed: Guess, with_scales: bool) -> None:
         notices += blank_notices(kept, spec)
     if left_out := [name for name in chosen if name not in used]:
         notices += _left_out_notices(left_out, totals)
-    if left_out or (measured and set(totals) - set(chosen)):
+    if left_out or (measured and candidates.keys() - used):
         fields["columns"] = shortest_patterns(used, reading.names)
     if scales:
         fields["scale"] = scale_field(scales, used, reading.names, spec.scale)

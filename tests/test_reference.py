@@ -33,7 +33,7 @@ def codes(result):
 @pytest.mark.parametrize("name", CASES.split())
 def test_reaches_the_best_known_maximum(shared, references, name):
     case = references[name]
-    result = dfa.fit(shared / case["data"], case["spec"])
+    result = dfa.fit(shared / case["data"], {"loadings": "unit"} | case["spec"])
     assert float(result.aic) == pytest.approx(case["aic"], abs=0.01)
     assert result.n_parameters == case["n_parameters"]
     assert result.converged
@@ -97,7 +97,7 @@ def test_poisson_warns_of_under_dispersed_margins(shared, file):
 
 def test_one_level_with_unit_loadings_points_to_nesting_and_thinning(shared, references):
     case = references["scs-ordinal-stated"]
-    found = codes(dfa.fit(shared / case["data"], case["spec"]))
+    found = codes(dfa.fit(shared / case["data"], {"loadings": "unit"} | case["spec"]))
     assert {"correlated_groups", "unequal_loadings"} <= found
     assert "poor_margins" not in found
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..contracts.family import ContinuousFamily, Family
 from ..contracts.loadings import LinkedLoadings
+from ..contracts.parameters import Simplex
 from ..contracts.registry import PluginSource
 from ..contracts.search import RotationSearch
 from ..fitting.auto_notices import auto_notices
@@ -110,15 +111,18 @@ def load_default_spec(spec: SpecLike, plugins: Iterable[PluginSource], **fields:
     plugins = list(plugins)
     # Only open loadings let factors overlap, so the spec is checked as that first.
     opened = load_open_spec(spec, plugins, **fields)
-    is_count_family = isinstance(opened.family, Family) and not (
-        isinstance(opened.family, ContinuousFamily) or needs_top(opened.family)
-    )
+    is_count_family = isinstance(opened.family, Family) and _is_for_counts(opened.family)
     is_rotated = opened.family != AUTO and isinstance(opened.search, RotationSearch)
     # A search that fits every candidate is practical only with additive factors.
     searches_by_fitting = opened.search is not None and not opened.search.takes_n_factors
     has_additive_key = opened.factor_family is not None or opened.factor_modifiers is not None
     is_settled = is_count_family or is_rotated or searches_by_fitting or has_additive_key
     return load_spec(spec, plugins, **fields) if is_settled else opened
+
+
+def _is_for_counts(family: Family) -> bool:
+    has_categories = any(isinstance(parameter, Simplex) for parameter in family.parameters)
+    return not (has_categories or isinstance(family, ContinuousFamily))
 
 
 def read_by_default(data: Any, spec: Spec) -> tuple[Indicators, Spec]:

@@ -36,7 +36,7 @@ def compared(
     """Return the fits of a spec that leaves something to `auto`.
 
     ``base`` has the usable columns of those that were ``read``. ``for_table`` says that all the fits are wanted,
-    and not only the best: each additive model then has its own search, and where those lead free loadings are tried too.
+    and not only the best: each additive model then has its own search, and free loadings are tried if they lead.
     """
     spec = base.spec
     linked = isinstance(spec.loadings, LinkedLoadings) or isinstance(spec.search, RotationSearch)

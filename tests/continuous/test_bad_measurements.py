@@ -57,7 +57,7 @@ def test_ties_are_named_where_fixed_shapes_make_the_integral_diverge():
 def test_explore_goes_on_without_the_models_that_the_values_rule_out(path):
     data = (additive(80, (2.0, 0.2, 0.2, 0.2)).round(1) + 0.1).round(1)
     data.to_csv(path, index=False)
-    result = dfa.explore(path, family="gamma", loadings="unit", factors=ONE)
+    result = dfa.explore(path, family="gamma", factors=ONE)
     assert result.dfa.spec["loadings"] == "linked"
     assert "have the same value" in " ".join(str(result.dfa.summary()).split())
     assert result["converged"]

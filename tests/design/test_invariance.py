@@ -10,8 +10,7 @@ import pytest
 from scipy import special, stats
 
 import dfa_framework as dfa
-from dfa_framework.analysis.fitting import read_for
-from dfa_framework.analysis.invariance import load_invariance_spec
+from dfa_framework.analysis.fitting import load_default_spec, read_for
 from dfa_framework.cli import main
 from dfa_framework.fitting.candidates import fit_indicators, prepared
 from dfa_framework.fitting.parallel import Workers
@@ -132,7 +131,7 @@ def test_where_a_difference_lies(of_loading, expected):
     [({}, True), (ONE, True), (POISSON, False), (LINKED, False), (POISSON | {"loadings": "auto"}, True)],
 )
 def test_the_kind_of_model_is_open_unless_the_loadings_or_a_count_family_are_named(fields, is_open):
-    assert (load_invariance_spec(fields, ()).loadings == "auto") == is_open
+    assert (load_default_spec(fields, ()).loadings == "auto") == is_open
 
 
 def test_the_scalar_means_follow_the_final_factors():

@@ -91,7 +91,7 @@ def test_each_contains_a_simpler_family(rows, loadings, family, simpler):
 
 
 def test_they_do_not_join_auto(rows):
-    families = {label.split()[0].rstrip(",") for label in dfa.fit(rows)["model"].values}
+    families = {label.split()[0].rstrip(",") for label in dfa.fit(rows, loadings="unit")["model"].values}
     assert families == {"poisson", "negative_binomial", "ordinal"}
 
 

@@ -235,7 +235,9 @@ def test_a_degenerate_factor_is_named():
     zeros = int((answers.min(axis=1) == 0).sum())
     said = f"F scores {zeros} of 600 rows 0"
     with pytest.warns(dfa.DFAWarning, match=said):
-        result = dfa.fit(answers, family="ordinal", scale=(0, 1), factors={"F": list(answers)})
+        result = dfa.fit(
+            answers, family="ordinal", loadings="unit", scale=(0, 1), factors={"F": list(answers)}
+        )
     with pytest.warns(dfa.DFAWarning, match=said):
         assert (result.dfa.scores()["score"] == 0).sum() == zeros
 

@@ -208,7 +208,9 @@ def test_rows_that_the_fixed_values_rule_out(ratings):
         fit(ratings, TWO, fixed={"a": {"p1": 0}})
 
 
-@pytest.mark.parametrize("fields", [{}, {"loadings": "unit"}, {"loadings": "thinning"}])
+@pytest.mark.parametrize(
+    "fields", [{"factor_family": "poisson"}, {"loadings": "unit"}, {"loadings": "thinning"}]
+)
 def test_additive_models_refuse_a_cross_loading(ratings, fields):
     with pytest.raises(dfa.SpecError, match="linked"):
         dfa.fit(ratings, family="ordinal", factors={"A": list("abcd"), "B": list("def")}, **fields)

@@ -22,7 +22,7 @@ from .structure import Part
 if TYPE_CHECKING:
     from .model import Model
 
-_NOT_FOR_WORKERS = ("rows", "coded", "adjusted", "sampling")
+_NOT_FOR_WORKERS = ("rows", "coded", "adjusted", "sampling", "adjusted_sampling")
 
 
 def recorded(model: "Model", rows: Rows, locate: Callable[[int], str]) -> tuple[Rows, list[Notice]]:
@@ -180,10 +180,13 @@ class Sample:
         return ParallelAnalysis(self.adjusted.values, self._effective_weights, self.model.spec.seed)
 
     @cached_property
+    def adjusted_sampling(self) -> Sampling:
+        return sampling_of(self.adjusted) if self.model.design else self.sampling
+
+    @property
     def _effective_weights(self) -> FloatArray:
         """Those of the adjusted rows, scaled to as many independent rows as would give as precise correlations."""
-        effect = sampling_of(self.adjusted).pair_effect if self.model.design else self.design_effect
-        return self.adjusted.weights / effect
+        return self.adjusted.weights / self.adjusted_sampling.pair_effect
 
     def counts(self, j: int) -> FloatArray:
         """Return the weight of the rows in each of a column's recorded cells."""

@@ -10,7 +10,7 @@ over the rows is then the sum of squares of its clusters' totals, and every corr
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -71,6 +71,10 @@ class Sampling:
 
     def margin_effect(self, j: int) -> float:
         """Return the same for a column's mean rank."""
+        return 1.0
+
+    def group_effect(self, members: Sequence[int], signs: FloatArray) -> float:
+        """Return the same for the sum of some columns' correlations, each column turned by its sign."""
         return 1.0
 
     def term_effects(self) -> list[float]:
@@ -226,6 +230,12 @@ class ClusterSampling(Sampling):
 
     def margin_effect(self, j: int) -> float:
         return self._design_effect([self._ranks[:, [j]]])
+
+    def group_effect(self, members: Sequence[int], signs: FloatArray) -> float:
+        """It is no less than that of all pairs, and is widened as a variance from few clusters is."""
+        ranks = np.nan_to_num(self._ranks[:, list(members)]) * signs
+        products = ranks.sum(axis=1, keepdims=True) ** 2 - (ranks**2).sum(axis=1, keepdims=True)
+        return max(self._design_effect([products]), self.pair_effect) * self.widening**2
 
     def term_effects(self) -> list[float]:
         terms = centred_terms(self.design.covariates, self.rows.design)

@@ -217,7 +217,7 @@ def test_survey_weights_invent_no_factor(shared):
     path = shared / "data/misleading/noise_weights.csv"
     with pytest.raises(dfa.DataError, match=r"sampling_weights: w.*frequency_weights: w"):
         dfa.explore(path, weights="w")
-    assert dfa.explore(path, sampling_weights="w").factor_weak.all()
+    assert dfa.explore(path, sampling_weights="w").sizes["factor"] == 0
 
 
 @pytest.mark.thorough

@@ -21,7 +21,9 @@ def chance_of_group(
 
     ``correlation`` is that of the members' ranks, each turned by its sign, and ``pairs`` says which count.
     """
-    n = sample.n_both[np.ix_(members, members)]
+    # Columns differ in how much their clusters share, and a search picks those that share most.
+    sampling = sample.adjusted_sampling
+    n = sample.n_both[np.ix_(members, members)] * sampling.pair_effect / sampling.group_effect(members, signs)
     skews = sample.rank_skewness[list(members)] * signs
     p = shuffled_p_value(correlation, pairs & (n > _FEWEST_ROWS - 1), np.maximum(n, _FEWEST_ROWS), skews)
     # Where members are turned, a search has also chosen among the ways to turn them.

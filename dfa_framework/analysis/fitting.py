@@ -167,9 +167,9 @@ def with_source(data: Any, spec: Spec) -> tuple[Any, Spec]:
 def naming_source(data: Any, spec: Spec, indicators: Indicators) -> Spec:
     """Return the spec with the whole path of the file that was read, or with none if the data were in memory.
 
-    It also names a design that the data carried, as the array from `read` does.
+    It also names a design, weights and clusters that the data carried, as the array from `read` does.
     """
     from_file = data is None or isinstance(data, str | os.PathLike)
     source = (spec.data or DataSource()).model_copy(update={"path": indicators.path if from_file else None})
-    design = unstated_fields(spec, design_fields(indicators.design))
+    design = unstated_fields(spec, design_fields(indicators.design) | dict(indicators.sampling))
     return spec.model_copy(update={"data": source if source != DataSource() else None, **design})

@@ -289,7 +289,9 @@ def test_every_analysis_takes_the_design(schools, tmp_path):
     assert "summed within each of the 40 clusters" in (tmp_path / "report.html").read_text()
     assert result.dfa.modification_indices().p_value.between(0, 1).all()
     assert result.dfa.scores(data.drop(columns="school")).sizes["observation"] == 240
-    assert_alike(fit(dfa.read(data, columns=ITEMS, **design)), result, ["unique_std_error"], 1e-6)
+    assert_alike(
+        fit(dfa.read(data, columns=ITEMS, **design)), result, ["unique_std_error", "n_clusters"], 1e-6
+    )
 
     boot = dfa.bootstrap(result, replicates=60).sel(parameter="mu")
     widths = (boot.unique_upper - boot.unique_lower) / (3.92 * result.unique_std_error.sel(parameter="mu"))

@@ -197,7 +197,8 @@ def test_even_steps_are_ordered_answers(ratings, steps):
 
 
 @pytest.mark.parametrize(
-    ("code", "share", "columns"), [(6, 0.05, "a"), (6, 0.15, "."), (0, 0.08, "."), (0, 0.1, "b")]
+    ("code", "share", "columns"),
+    [(6, 0.05, "a"), (6, 0.15, "."), (0, 0.08, "."), (0, 0.1, "b"), (6, 0.2, "a1")],
 )
 @pytest.mark.parametrize("proneness", [0, 1])
 def test_a_code_at_the_end_of_a_scale_is_no_answer(ratings, code, share, columns, proneness):

@@ -9,8 +9,8 @@ from .cells import correlations, normal_scores
 
 #: Those who chose a code lie under this share of the way from the centre to those who chose the answer beside it.
 _SHARE_OF_THE_WAY = 0.5
-#: In standard errors: how far a set of items must fall short of that answer, and of that share; and one item.
-_BATTERY_Z, _MARGIN_Z, _ITEM_Z = 4, 1, 3
+#: In standard errors: how far a battery's end must fall short of that answer, or on weaker grounds; and one item's.
+_BATTERY_Z, _STRICT_Z, _ITEM_Z = 2.5, 4, 3
 #: An end that more of the answers have is where they pile up, as the zeros of counts do.
 _LARGEST_CODE_SHARE = 0.3
 #: A code for having quit is followed by itself this often, and follows the answer beside it as seldom.
@@ -38,9 +38,8 @@ def end_codes(values: FloatArray) -> dict[int, list[int]]:
             else:
                 # Some people give a code often. Their other answers then show where they lie only without the ends.
                 inner = np.where(at_end | (turned == np.fmin.reduce(turned, axis=0)), np.nan, turned)
-                coded = _lies_inward(turned, at_end, beside) | _lies_inward(
-                    inner, at_end, beside, singly=False
-                )
+                coded = _lies_inward(turned, at_end, beside)
+                coded |= _lies_inward(inner, at_end, beside, is_partial=True)
             for j in np.flatnonzero(coded).tolist():
                 codes.setdefault(j, []).append(int(outward * top))
     return codes
@@ -54,12 +53,15 @@ def _is_never_left(at_end: BoolArray, beside: BoolArray) -> bool:
     return bool(after_end.mean() >= _STAYING and after_beside.mean() <= 1 - _STAYING)
 
 
-def _lies_inward(others: FloatArray, at_end: BoolArray, beside: BoolArray, singly: bool = True) -> BoolArray:
+def _lies_inward(
+    others: FloatArray, at_end: BoolArray, beside: BoolArray, is_partial: bool = False
+) -> BoolArray:
     """Return the columns in which those ``at_end`` lie well inside those ``beside`` them, by their other answers.
 
     With normal scores z and correlations r, a set of cells (i, j) lies at sum(r_jk z_ik) / sum(r_jk^2), over the
     other answers k of their rows. That estimates their mean score whichever of those answers are missing.
-    The columns that have this end are judged together, and then ``singly``.
+    The columns that have this end are judged together, and then singly. Where ``others`` ``is_partial``, real ends
+    also seem to lie further in, so only a whole battery counts, and it needs more evidence.
     """
     scores = normal_scores(others)
     correlation = correlations(scores)
@@ -77,14 +79,15 @@ def _lies_inward(others: FloatArray, at_end: BoolArray, beside: BoolArray, singl
         (end, end_error), (near, near_error) = position(at_end, columns), position(beside, columns)
         return float((end - share * near) / max(np.hypot(end_error, share * near_error), 1e-9))
 
-    def is_code(columns: BoolArray) -> bool:
-        return lead(columns) < -_BATTERY_Z and lead(columns, _SHARE_OF_THE_WAY) < -_MARGIN_Z
+    def is_code(columns: BoolArray, z: float, margin: float) -> bool:
+        return lead(columns) < -z and lead(columns, _SHARE_OF_THE_WAY) < -margin
 
     ends_here, alone = np.asarray(at_end.any(axis=0)), np.eye(others.shape[1], dtype=bool)
-    if is_code(ends_here):
+    if is_code(ends_here, _STRICT_Z, margin=1) if is_partial else is_code(ends_here, _BATTERY_Z, margin=0):
         return np.asarray(ends_here & [lead(column, _SHARE_OF_THE_WAY) < _ITEM_Z for column in alone])
-    suspect = ends_here & np.array([singly and lead(column) < -_ITEM_Z for column in alone])
-    return np.asarray(suspect & (suspect.sum() >= FEWEST_ITEMS and is_code(suspect)))
+    # Among items that really end there, a single one may be misread by many. So it takes several.
+    suspect = ends_here & [not is_partial and lead(column) < -_ITEM_Z for column in alone]
+    return np.asarray(suspect & (suspect.sum() >= FEWEST_ITEMS and is_code(suspect, _STRICT_Z, margin=1)))
 
 
 def answers_given_throughout(values: FloatArray) -> list[int]:

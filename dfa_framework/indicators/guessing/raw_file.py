@@ -182,7 +182,7 @@ def _assume_items(guessed: Guess, with_scales: bool) -> None:
     fields: dict[str, Any] = {}
     if spec.skip_constant_rows is None and len(ratings) == len(used) > 1:
         fields |= _constant_rows(ratings, {levels.get(name) for name in used})
-    ends = _end_codes({name: ratings[name] for name in scales if name in batteries})
+    ends = _end_codes({name: ratings[name] for name in scales})
     scales |= {name: _without_ends(scales[name], found) for name, found in ends.items()}
     notices = _large_notices(items.large)
     kept = [c for c in reading.chosen if c.column.name in used]

@@ -82,12 +82,12 @@ def find_items(
     answers: Mapping[str, Answers],
     values: FloatArray,
     scales: Mapping[str, Hashable],
-    narrower: Collection[str],
+    other_ends: Collection[str],
     may_measure: bool,
 ) -> Items:
     """Choose among the columns of ``values``, which have these ``answers``, and some of them shared ``scales``.
 
-    The ``narrower`` columns never reach an end of their scale, so they may be on another.
+    The columns with ``other_ends`` stop short of their scale or pass it, so they may be on another.
     """
     unscaled = {name: column for name, column in answers.items() if name not in scales}
     fractional = [name for name, column in unscaled.items() if not column.are_whole]
@@ -132,7 +132,7 @@ def find_items(
         if len(column.values) > 2 and (name in scales or own_scale(column))
     ]
     items = items + ties.joining(lone, core)
-    apart = [name for name in narrower if ties.is_apart(name, core)]
+    apart = [name for name in other_ends if ties.is_apart(name, core)]
     return Items([name for name in answers if name in items and name not in apart], [], large)
 
 

@@ -286,6 +286,10 @@ def _near_scales(
             if name not in shared and is_near and (only_slips or own_scale(on_scale)):
                 scales[name] = (low, high), on_scale.range
                 break
+            if name not in shared and own.range in ((low - 1, high), (low, high + 1)) and own_scale(own):
+                # The further answer may be a code, which is tested later.
+                scales[name] = (low, high), own.range
+                break
     return scales
 
 

@@ -58,7 +58,7 @@ def windows(monkeypatch):
     """Count the evaluations in windows, so that a test knows which way was taken."""
     calls, evaluate = [], windowed.WindowedLikelihood.evaluate
     monkeypatch.setattr(
-        windowed.WindowedLikelihood, "evaluate", lambda self, z: calls.append(1) or evaluate(self, z)
+        windowed.WindowedLikelihood, "evaluate", lambda *given: calls.append(1) or evaluate(*given)
     )
     return calls
 

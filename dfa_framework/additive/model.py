@@ -1,6 +1,7 @@
 """The additive model: what its factors are, and the trees of a structure."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -43,6 +44,9 @@ class AdditiveModel(Model):
     def __init__(
         self, spec: Spec, codings: Sequence[Coding], largest: Sequence[int] | None, design: Design
     ) -> None:
+        if spec.factor_covariates and not design.factor_covariates:
+            # They are the default, which the data were read without.
+            design = replace(design, factor_covariates=design.covariates)
         super().__init__(spec, codings, largest, design)
         assert isinstance(spec.family, Family)
         #: How a child keeps part of its parent's total; None where it takes all.

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..arrays import FloatArray
 from ..contracts.modifiers import ObservationModifier
-from ..contracts.parameters import ByName
 from ..errors import Notice
 from ..model.columns.components import Component
 from ..model.columns.regression import Regression
@@ -16,14 +15,12 @@ from ..model.structure import Structure
 from ..optimiser.blocks import Block, Node, ParameterSet, Point
 from ..optimiser.uncertainty import delta_method
 from .advice import advice
-from .density_population import density_moments
 from .model import AdditiveModel
-from .transition import extent
+from .own_moments import component_moments
+from .whole_effects import whole_effects
 
 #: A loading on an edge is reported as that edge, which it misses by less than this many digits.
 _DIGITS = 9
-#: Moments are summed over up to this many values, which is quick. A component that is wider has none.
-_MOST_VALUES = 1 << 16
 
 
 class AdditiveReporter(Reporter[AdditiveModel]):
@@ -32,6 +29,7 @@ class AdditiveReporter(Reporter[AdditiveModel]):
         structure, population = fitted.structure, fitted.population.groups[group]
         d, correlation = len(self.model.names), population.moments.correlation
         members = list(map(structure.below, structure.factors))
+        has_effects = bool(members and self.model.design.terms)
         standardized = np.zeros((d, len(members)))
         for k, below in enumerate(members):
             standardized[below, k] = correlation[below, d + k]
@@ -41,6 +39,7 @@ class AdditiveReporter(Reporter[AdditiveModel]):
             "factor_correlation": Figure(correlation[d:, d:]),
             **consistency(fitted.sample, members, standardized, correlation[:d, :d]),
             **(self._factor_moments(fitted, group) if self.model.design.groups else {}),
+            **({"whole_coefficient": whole_effects(self.model, fitted, group)} if has_effects else {}),
         }
 
     def variables(self, fitted: FittedModel) -> Variables:
@@ -92,22 +91,6 @@ def _moments(parameters: ParameterSet, z: FloatArray) -> FloatArray:
     component = parameters.component if isinstance(parameters, Regression) else parameters
     assert isinstance(component, Component)
     at_origin = parameters.at_origin(parameters.values(z[:, 0]))
-    return _component_moments(component, {p.name: at_origin[p.name] for p in component.parameters}, len(z))[
+    return component_moments(component, {p.name: at_origin[p.name] for p in component.parameters}, len(z))[
         :, None
     ]
-
-
-def _component_moments(component: Component, values: ByName, count: int) -> FloatArray:
-    rows = [{name: value[i] for name, value in values.items()} for i in range(count)]
-    if any(np.isnan(value).any() for value in values.values()):
-        return np.full((count, 2), np.nan)
-    if component.is_continuous:
-        return density_moments(component, values).T
-    if not component.modifiers and component.family.moments(**rows[0]):
-        return np.array([component.family.moments(**row) for row in rows])
-    size = extent(component, {name: value[:1] for name, value in values.items()}, _MOST_VALUES)
-    if size == _MOST_VALUES:
-        return np.full((count, 2), np.nan)
-    x = np.arange(size, dtype=np.intp)
-    p = np.exp(component.log_pmf(x[:, None], values))
-    return np.column_stack([x @ p, x**2.0 @ p - (x @ p) ** 2])

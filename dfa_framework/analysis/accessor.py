@@ -62,8 +62,8 @@ class Accessor:
         table
             ``estimates``, ``parameters`` (as in lavaan), ``fit``, ``factors``, ``loadings`` (standardized),
             ``loading_std_errors``, ``correlations``, ``correlation_std_errors``, ``variance_shares``,
-            ``indicators``, ``pairs``, ``effects``, ``groups``, ``intervals``, ``n_factors``, ``models``,
-            ``checks`` or ``notices``.
+            ``indicators``, ``pairs``, ``effects``, ``coefficients``, ``groups``, ``intervals``, ``n_factors``,
+            ``models``, ``checks`` or ``notices``.
         """
         from ..results.frames import frame
 

@@ -18,7 +18,7 @@ from ..model.model import Model
 from ..model.population.population import Population, Posterior
 from ..model.sample import never_recorded, recorded
 from ..output import expanded
-from ..results.effects import DIFFERENCE, ESTIMATED, effects_of
+from ..results.effects import DIFFERENCE, ESTIMATED, coefficients_of
 from ..results.restore import restore_indicators
 from ..results.stored import constants_of, source_of, spec_of
 from ..results.weightless import every_row
@@ -132,7 +132,7 @@ def _drop_far_rows(result: xr.Dataset, data: Indicators) -> list[Notice]:
     if spec.get("fixed") or spec.get("equal"):
         # A constrained fit may leave its terms uncentred, and then does not say where its rows lay.
         return []
-    ratios = [e for e in effects_of(result) if e.status == ESTIMATED and e.measure != DIFFERENCE]
+    ratios = [e for e in coefficients_of(result) if e.status == ESTIMATED and e.measure != DIFFERENCE]
     far, examples = np.zeros(len(data.labels), bool), []
     for name, term in data.design.terms.items():
         steepest = max((abs(effect.coefficient) for effect in ratios if effect.term == name), default=0)

@@ -13,7 +13,7 @@ from ..contracts.parameters import Parameter
 from ..contracts.registry import PluginSource
 from ..errors import DataError, Notice, SpecError, listing
 from ..fitting.validity import check_bounds
-from ..indicators.design import Design
+from ..indicators.design import Design, is_coefficient
 from ..indicators.frame import codings_from_spec, design_frame, to_frame
 from ..indicators.prepare import read_design
 from ..kinds import build_model
@@ -158,6 +158,7 @@ def _population_of_spec(spec: Spec, data: Any) -> tuple[Population, _KnownRows |
     if not names:
         raise SpecError("To simulate from a spec, name its indicators under `columns`.")
     codings = codings_from_spec(names, spec)
+    names_factor_covariates = spec.factor_covariates is not None
     spec, _ = complete(spec, codings)
     design, known_rows = _design_of_spec(spec, data)
     model = build_model(spec, codings, None, design)
@@ -171,6 +172,9 @@ def _population_of_spec(spec: Spec, data: Any) -> tuple[Population, _KnownRows |
             values |= {address: values[known] for known in tie if known in values for address in tie}
     blocks = model.blocks(structure)
     addresses = dict.fromkeys(address for block in blocks for address in block.declarations)
+    if not names_factor_covariates:
+        on_factors = [(node, label) for node, label in addresses if node in structure.factors]
+        values = {address: 0.0 for address in on_factors if is_coefficient(address[1])} | values
     if lacking := [address for address in addresses if address not in values]:
         absent = listing(f"{structure.name(node)} {label}" for node, label in lacking)
         raise SpecError(f"To simulate from a spec, give every parameter under `fixed`. Not given: {absent}.")

@@ -7,7 +7,17 @@ from typing import NamedTuple
 import xarray as xr
 
 from ..indicators.design import Term
-from ..results.effects import DIFFERENCE, ODDS_RATIO, RATE_RATIO, RATIO, Effect, effects_of, terms_of
+from ..results.effects import (
+    DIFFERENCE,
+    ODDS_RATIO,
+    RATE_RATIO,
+    RATIO,
+    WHOLE,
+    Effect,
+    coefficients_of,
+    effects_of,
+    terms_of,
+)
 from ..results.stored import is_linked, spec_of
 from ..results.wording import stored_wording
 from .parts import mark_reversed
@@ -52,10 +62,10 @@ class EffectSet(NamedTuple):
         return 0.0 if self.measure == DIFFERENCE else 1.0
 
 
-def effect_sets(result: xr.Dataset) -> list[EffectSet]:
-    """Return the result's effects, sorted into sets that can share a table or an axis."""
+def effect_sets(result: xr.Dataset, with_parts: bool = False) -> list[EffectSet]:
+    """Return the result's effects, and if asked its other coefficients, in sets that can share a table or an axis."""
     sets: dict[tuple[str, str], EffectSet] = {}
-    effects = effects_of(result)
+    effects = [*effects_of(result), *(coefficients_of(result) if with_parts else ())]
     for effect, name in zip(effects, mark_reversed(result, [own.name for own in effects]), strict=True):
         key = effect.component, effect.measure
         title = f"{name}, {effect.group}" if effect.group else name
@@ -115,13 +125,15 @@ def meaning(result: xr.Dataset, effects: EffectSet) -> str:
             f"Each shifts the factor's mean, in units of its standard deviation given the covariates{where}."
         )
     wording = stored_wording(result)
+    bounded = ", before any bound on it" if any(wording.observed) else ""
+    if effects.component == WHOLE:
+        return f"Each multiplies the indicator's whole mean, with what factors add to it{bounded}."
     moved = " or ".join(dict.fromkeys(wording.moved[name] for name in effects.names if name in wording.moved))
     owner = "the factor" if on_factors else "the indicator"
     if adds and (on_factors or result.sizes["factor"]):
         owner += "'s own part"
     given = "" if adds or not result.sizes["factor"] else ", at given values of the factors"
     if effects.measure == RATE_RATIO:
-        bounded = ", before any bound on it" if any(wording.observed) else ""
         return f"Each multiplies the mean of {owner}{bounded}{given}."
     if effects.measure == RATIO:
         return f"Each multiplies the parameter {moved} of {owner}{given}. The mean moves by another ratio."

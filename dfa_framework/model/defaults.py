@@ -44,6 +44,9 @@ def complete(spec: Spec, codings: Sequence[Coding]) -> tuple[Spec, list[Notice]]
     fields: dict[str, Any] = {"loadings": spec.loadings or ADDITIVE, "criterion": spec.criterion or "aic"}
     if spec.group is not None:
         fields["invariance"] = spec.invariance or SCALAR
+    if spec.covariates and spec.factor_covariates is None and not isinstance(spec.loadings, LinkedLoadings):
+        # An additive factor is a part of its columns, so what acts on them acts on it.
+        fields["factor_covariates"] = spec.covariates
     if spec.factors is None:
         by_correlations = spec.n_factors is not None or isinstance(spec.loadings, LinkedLoadings)
         fields["search"] = spec.search or (SIMPLE_STRUCTURE if by_correlations else STEPWISE)

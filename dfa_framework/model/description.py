@@ -46,9 +46,11 @@ def describe_design(model: Model) -> list[str]:
     design, spec, words = model.design, model.spec, []
     if design.exposure is not None:
         words.append(f"exposure: {design.variables[design.exposure].name}")
-    for key, listed in (("covariates", spec.covariates), ("factor covariates", spec.factor_covariates)):
-        if listed:
-            words.append(f"{key}: {listing(listed, _NAMED_COLUMNS)}")
+    if spec.covariates:
+        words.append(f"covariates: {listing(spec.covariates, _NAMED_COLUMNS)}")
+    by_default = spec.covariates if model.loadings.adds else None
+    if (spec.factor_covariates or None) != (by_default or None):
+        words.append(f"factor covariates: {listing(spec.factor_covariates or ['none'], _NAMED_COLUMNS)}")
     if design.group is not None:
         free = f" but for {_briefly(model, sorted(model.partial))}" if model.partial else ""
         words.append(f"{model.invariance} invariance by {design.variables[design.group].name}{free}")

@@ -31,7 +31,7 @@ def design_advice(fitted: Fitted) -> list[Notice]:
             "is the better exposure."
         )
         notices.append(Notice("assumed", message, warning=False))
-    if model.design.factor_covariates and not fitted.structure.factors:
+    if model.design.factor_covariates not in ((), model.design.covariates) and not fitted.structure.factors:
         notices.append(
             Notice("assumed", "There is no factor, so `factor_covariates` had no effect.", warning=False)
         )

@@ -11,7 +11,7 @@ from ..arrays import FloatArray
 from ..errors import Notice, listing
 from ..indicators.design import Term
 from .by_group import Z
-from .parameters import REGRESSION, Row, parameter_rows
+from .parameters import DERIVED, REGRESSION, Row, parameter_rows
 from .stored import design_of, labelled
 from .wording import stored_wording
 
@@ -19,6 +19,8 @@ from .wording import stored_wording
 ESTIMATED, FIXED, RUNAWAY, UNDETERMINED = "estimated", "fixed", "runaway", "undetermined"
 #: What an effect is.
 RATE_RATIO, ODDS_RATIO, RATIO, DIFFERENCE = "rate_ratio", "odds_ratio", "ratio", "difference"
+#: The component of an effect on an indicator's own part and its additive factors together.
+WHOLE = "indicator"
 #: On the link's scale, for a level or a standard deviation of a term: a vast coefficient multiplies a mean by 150.
 VAST = 5.0
 #: An interval that reaches further than this each way spans a factor of 500 million, and so sets no bound.
@@ -28,7 +30,7 @@ _NO_BOUND = 10.0
 class Effect(NamedTuple):
     """One coefficient."""
 
-    #: `factor` or `unique`.
+    #: `factor` or `unique`; or `WHOLE`.
     component: str
     name: str
     term: str
@@ -66,6 +68,42 @@ def reference_levels(result: xr.Dataset) -> dict[str, str]:
 
 
 def effects_of(result: xr.Dataset) -> list[Effect]:
+    """Return the effects to report. Under additive factors, those on an indicator's mean replace its parts'."""
+    coefficients = coefficients_of(result)
+    if "whole_coefficient" not in result:
+        return coefficients
+    whole = _whole_effects(result, coefficients)
+    replaced = {effect.name for effect in whole}
+    below = result["membership"].values[~np.isin(result["indicator"].values, list(replaced))]
+    replaced |= set(result["factor"].values[~below.any(axis=0)].tolist())
+    return [effect for effect in coefficients if effect.name not in replaced] + whole
+
+
+def _whole_effects(result: xr.Dataset, coefficients: Sequence[Effect]) -> list[Effect]:
+    terms, parts = terms_of(result), {(e.name, e.term, e.group): e.status for e in coefficients}
+    any_runaway, continuous, effects = RUNAWAY in parts.values(), labelled(result, "continuous"), []
+    for name, by_group in _by_node(result, DERIVED, list(terms)).items():
+        for group, rows in by_group.items():
+            for row in rows:
+                size, error = abs(row.estimate) * terms[row.rhs].scale, row.std_error * terms[row.rhs].scale
+                of_own_part = parts.get((name, row.rhs, group), parts.get((name, row.rhs, "")))
+                if any_runaway and size > VAST:
+                    status = RUNAWAY
+                elif Z * error < _NO_BOUND:
+                    status = ESTIMATED
+                elif of_own_part is None and not size:
+                    # The term acts on factors alone, and the indicator is in none.
+                    status = FIXED
+                else:
+                    status = of_own_part if of_own_part in (FIXED, RUNAWAY) else UNDETERMINED
+                measure = RATIO if continuous.get(name) else RATE_RATIO
+                effects.append(
+                    Effect(WHOLE, name, row.rhs, group, measure, status, row.estimate, row.std_error)
+                )
+    return effects
+
+
+def coefficients_of(result: xr.Dataset) -> list[Effect]:
     """Return every coefficient, the factors' first. One that the groups share is given once."""
     if not result.sizes.get("term"):
         return []
@@ -74,7 +112,7 @@ def effects_of(result: xr.Dataset) -> list[Effect]:
     # A measurement's coefficient is in the data's units, whose size says nothing.
     units = labelled(result, "factor_link_unit") | labelled(result, "unique_link_unit")
     effects = []
-    for name, by_group in _coefficients(result, list(terms)).items():
+    for name, by_group in _by_node(result, REGRESSION, list(terms)).items():
         ratio = RATIO if name in moved else RATE_RATIO
         measure = {"log": ratio, "logit": ODDS_RATIO}.get(links[name], DIFFERENCE)
         for group, rows in by_group.items():
@@ -88,7 +126,7 @@ def effects_of(result: xr.Dataset) -> list[Effect]:
 
 def runaway_notices(result: xr.Dataset, said: Sequence[Notice]) -> list[Notice]:
     """Warn of coefficients that ran away, unless an empty level was already ``said`` to cause that."""
-    runaways = dict.fromkeys(e.title for e in effects_of(result) if e.status == RUNAWAY)
+    runaways = dict.fromkeys(e.title for e in coefficients_of(result) if e.status == RUNAWAY)
     if not runaways or any(notice.code == "runaway_coefficient" for notice in said):
         return []
     message = (
@@ -98,10 +136,12 @@ def runaway_notices(result: xr.Dataset, said: Sequence[Notice]) -> list[Notice]:
     return [Notice("runaway_coefficient", message)]
 
 
-def _coefficients(result: xr.Dataset, terms: list[str]) -> dict[str, dict[str, list[Row]]]:
+def _by_node(result: xr.Dataset, op: str, terms: list[str]) -> dict[str, dict[str, list[Row]]]:
     """Return the rows by node and group. A node whose groups share them all has the one group with no name."""
     by_node: dict[str, dict[str, list[Row]]] = {}
-    for row in parameter_rows(result, REGRESSION):
+    for row in parameter_rows(result, op):
+        if op == DERIVED and row.component == "factor":
+            continue
         by_node.setdefault(row.name, {}).setdefault(row.group, []).append(row)
     for name, by_group in by_node.items():
         for rows in by_group.values():

@@ -1,7 +1,7 @@
 """A fit's tables as frames, with every digit."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..errors import DFAError, nearest
 from .by_group import factor_moment
-from .effects import DIFFERENCE, Effect, effects_of
+from .effects import DIFFERENCE, Effect, coefficients_of, effects_of
 from .misfit import ResidualCorrelations, misplaced, missed_margins
 from .notices import notices_of
 from .parameters import (
@@ -41,19 +41,19 @@ def frame(result: xr.Dataset, table: str) -> pd.DataFrame:
     return _TABLES[table](result)
 
 
-def effect_records(result: xr.Dataset) -> list[dict[str, Any]]:
+def effect_records(effects: Iterable[Effect]) -> list[dict[str, Any]]:
     """Return each coefficient, and its effect for one unit with the 95% interval."""
     return [
         effect._asdict()
         | {"group": effect.group or None}
         | dict(zip(("effect", "lower", "upper"), effect.sized(), strict=True))
-        for effect in effects_of(result)
+        for effect in effects
     ]
 
 
 def _estimates(result: xr.Dataset) -> pd.DataFrame:
     """Return each group's estimates and then the figures that follow from them; and last those of the whole fit."""
-    table, effects, rows = Parameters(result), effects_of(result), []
+    table, effects, rows = Parameters(result), coefficients_of(result), []
     for group in table.groups:
         for row in table.estimates(group):
             columns = ("component", "name", "parameter", *PARAMETER_FIELDS, "derived", "group")
@@ -215,7 +215,8 @@ _TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "variance_shares": _matrix("variance_share"),
     "indicators": _indicators,
     "pairs": _pairs,
-    "effects": lambda result: pd.DataFrame(effect_records(result)),
+    "effects": lambda result: pd.DataFrame(effect_records(effects_of(result))),
+    "coefficients": lambda result: pd.DataFrame(effect_records(coefficients_of(result))),
     "groups": _groups,
     "intervals": _intervals,
     "n_factors": lambda result: pd.DataFrame(records(result, "n_factors_tried", "n_factors_")),

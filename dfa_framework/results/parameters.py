@@ -111,6 +111,7 @@ VIEWS = (
     ),
     View("factor_coefficient", REGRESSION, {"factor": "lhs", "term": "rhs"}, labels=_COEFFICIENTS),
     View("unique_coefficient", REGRESSION, {"indicator": "lhs", "term": "rhs"}, labels=_COEFFICIENTS),
+    View("whole_coefficient", DERIVED, {"indicator": "lhs", "term": "rhs"}),
     View("factor_correlation", COVARIANCE, _FACTOR_PAIR, labels=("correlation[{rhs}]",), symmetric=True),
     View("mean", MEAN, _FACTOR, twin="only", labels=("mean",)),
     View("variance", COVARIANCE, _FACTOR, rhs="{lhs}", twin="only", labels=("variance",)),

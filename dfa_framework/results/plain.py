@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .by_group import factor_moment
-from .effects import reference_levels
+from .effects import coefficients_of, effects_of, reference_levels
 from .frames import DEPENDENCE, SAMPLING, SCALARS, effect_records
 from .misfit import ResidualCorrelations, misplaced, missed_margins
 from .next_steps import next_steps
@@ -66,7 +66,8 @@ def _fit(result: xr.Dataset) -> dict[str, Any]:
         "variance_shares": shares,
         "fit_indices": fit_indices_of(result),
         "design": _design(result),
-        "effects": effect_records(result),
+        "effects": effect_records(effects_of(result)),
+        "coefficients": effect_records(coefficients_of(result)),
         "groups": {name: _group(result, table, g) for g, name in enumerate(group_names(result))},
         "comparison": records(result, "model", "model_"),
         "misfit": _misfit(result),

@@ -313,7 +313,8 @@ class DataSpec(BaseModel):
         default=None, description="Names, globs or interactions (a:b) that act on each column's own part."
     )
     factor_covariates: Names | None = Field(
-        default=None, description="Names, globs or interactions (a:b) that act on the factors."
+        default=None,
+        description="The same for the factors. Default: `covariates` if factors are additive, and else none.",
     )
     group: str | None = Field(default=None, description="A column that divides the rows into groups.")
 

@@ -52,7 +52,7 @@ class SimulationKeywords(TypedDict, total=False):
     covariates: OneOrMore[str | int] | None
     """Names, globs or interactions (a:b) that act on each column's own part."""
     factor_covariates: OneOrMore[str | int] | None
-    """Names, globs or interactions (a:b) that act on the factors."""
+    """The same for the factors. Default: `covariates` if factors are additive, and else none."""
     group: str | None
     """A column that divides the rows into groups."""
     version: int | None

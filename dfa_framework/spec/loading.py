@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from ..contracts.loadings import Loadings
 from ..contracts.plugin import Plugin
 from ..contracts.registry import Entry, PluginSource, Registry, load_registry
 from ..errors import SpecError
@@ -18,6 +19,10 @@ SpecLike: TypeAlias = Spec | Mapping[str, Any] | str | os.PathLike[str] | None
 
 #: An override of the first field clears the second, which would contradict it.
 _CLEARS = (("search", "factors"), ("n_factors", "factors"), ("factors", "search"), ("factors", "n_factors"))
+#: Every spec that was saved from a result has these.
+_STATED_WHEN_SAVED = {"family", "modifiers", "loadings", "criterion", "seed"}
+#: The fields that decide the default of `factor_covariates`.
+_SET_FACTOR_COVARIATES = {"covariates", "loadings"}
 
 
 def load_spec(
@@ -57,6 +62,10 @@ def _loaded(
     for key, other in _CLEARS:
         if overrides.get(key) is not None:
             fields.pop(other, None)
+    if _outdates_factor_covariates(fields, overrides):
+        del fields["factor_covariates"]
+    was_saved = source is not None and fields.keys() >= _STATED_WHEN_SAVED
+    was_saved &= _SET_FACTOR_COVARIATES.isdisjoint(overrides)
     if overrides.get("data") is not None:
         overrides["data"] = {**_as_source(fields.get("data")), **_as_source(overrides["data"])}
     fields |= overrides
@@ -67,7 +76,24 @@ def _loaded(
     # A fault in an override is not on any line of the file.
     lines = {path: line for path, line in lines.items() if not path or path[0] not in overrides}
     registry = _preferring(load_registry(plugins), spec.plugins() if isinstance(spec, Spec) else own)
-    return validated(Spec, {**defaults, **fields}, source, lines, registry)
+    loaded = validated(Spec, {**defaults, **fields}, source, lines, registry)
+    takes_default = (
+        isinstance(loaded.loadings, Loadings) and loaded.covariates and loaded.factor_covariates is None
+    )
+    if was_saved and takes_default:
+        # A saved spec leaves nothing to a default, so one that names no factor covariates was fitted with none.
+        return loaded.model_copy(update={"factor_covariates": ()})
+    return loaded
+
+
+def _outdates_factor_covariates(fields: Mapping[str, Any], overrides: Mapping[str, Any]) -> bool:
+    """Say whether they only repeat the covariates, as their default does, and what that rests on is overridden."""
+    repeats = "factor_covariates" in fields and fields["factor_covariates"] == fields.get("covariates")
+    changes = any(
+        fields.get(key) not in (None, AUTO, overrides[key])
+        for key in _SET_FACTOR_COVARIATES & overrides.keys()
+    )
+    return repeats and changes and not fields.get("fixed")
 
 
 def _preferring(registry: Registry, own: Sequence[type[Plugin]]) -> Registry:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ...errors import listing
 from ...results.by_group import factor_moment
-from ...results.effects import ESTIMATED, RUNAWAY, Effect, effects_of, terms_of
+from ...results.effects import ESTIMATED, RUNAWAY, WHOLE, Effect, effects_of, terms_of
 from ...results.stored import design_of, group_column, group_names, is_linked, spec_of
 from .. import sentences
 from ..effects import decimals, effect_sets, is_clear, term_title, units_of, written
@@ -58,7 +58,7 @@ def _effect_sentence(result: xr.Dataset, effect: Effect) -> str:
     (name,) = mark_reversed(result, [effect.name])
     if effect.component == "factor":
         name = f"the factor {name}"
-    elif result.sizes["factor"] and not is_linked(result):
+    elif effect.component != WHOLE and result.sizes["factor"] and not is_linked(result):
         name = f"the own part of {name}"
     where = f", where {group_column(result)} = {effect.group}" if effect.group else ""
     per = "" if units != 1 or terms_of(result)[effect.term].is_contrast else " per unit"
@@ -157,5 +157,7 @@ def methods(result: xr.Dataset, forest: Forest) -> Iterator[str]:
         if where:
             yield f"The factors' variance of 1 was that {' and '.join(where)}."
     yield f"We took {sentences.design_words(result)} as given, and left out any row with a missing value there."
+    if any(effect.component == WHOLE for effect in effects_of(result)):
+        yield "An effect on an indicator is a ratio of its fitted means, each averaged over the rows."
     if measures := dict.fromkeys(own.title.lower() for own in effect_sets(result)):
         yield f"Effects are given as {' and '.join(measures)}, with 95% Wald intervals taken on the link's scale."

@@ -48,7 +48,7 @@ def leading(result: xr.Dataset, forest: Forest) -> list[tuple[str, Markup]]:
 def tables(result: xr.Dataset, forest: Forest) -> dict[str, Markup]:
     """Return the further tables that apply, by title."""
     parts: dict[str, Iterable[Block]] = {
-        "Effects of the covariates": effects.effects(result),
+        "Effects of the covariates": effects.effects(result, details=True),
         groups.title(result): groups.groups(result, forest),
     }
     # The finding leaves out a rotation's small loadings, and the standard errors where they are too wide.

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import xarray as xr
 
-from ...results.effects import ESTIMATED, FIXED, RUNAWAY, UNDETERMINED, Effect
+from ...results.effects import ESTIMATED, FIXED, RUNAWAY, UNDETERMINED, WHOLE, Effect
 from ...results.structure import reversed_names
 from .. import sentences
 from ..effects import (
@@ -39,11 +39,13 @@ def overview(result: xr.Dataset) -> Iterator[Block]:
         yield Paragraph(" ".join(filter(None, lines)))
 
 
-def effects(result: xr.Dataset) -> Iterator[Block]:
+def effects(result: xr.Dataset, details: bool) -> Iterator[Block]:
     """Show a table for each measure, with a column for each term."""
-    sets, units = effect_sets(result), units_of(result)
+    sets, units = effect_sets(result, details), units_of(result)
     for own in sets:
         whose = "factors" if own.component == "factor" else "indicators"
+        if own.component == "unique" and any(other.component == WHOLE for other in sets):
+            whose += "' own parts"
         yield Heading(f"{own.title} (95% intervals) for the {whose}")
         columns = [
             _column(term_title(term, units[term]), [row.get(term) for row in own.rows.values()], units[term])

@@ -35,7 +35,7 @@ def fit(result: xr.Dataset, details: bool, notices: list[Notice]) -> Iterator[Bl
     yield from standardized.factor_loadings(result, forest)
     yield from standardized.factor_figures(result, forest, details)
     yield from effects.overview(result)
-    yield from effects.effects(result)
+    yield from effects.effects(result, details)
     yield from groups.groups(result, forest, details)
     if details:
         yield from standardized.variance_shares(result, forest)

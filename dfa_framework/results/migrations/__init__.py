@@ -31,5 +31,12 @@ def _to_format_3(dataset: xr.Dataset) -> xr.Dataset:
     if "spec" in dataset.attrs:
         # `weights` were frequencies, whatever they held.
         spec = json.loads(dataset.attrs["spec"])
+        if (
+            spec.get("covariates")
+            and spec.get("loadings") != "linked"
+            and attrs.get("model_kind") != "linked"
+        ):
+            # Covariates skipped additive factors.
+            spec.setdefault("factor_covariates", [])
         attrs["spec"] = json.dumps({"frequency_weights" if k == "weights" else k: v for k, v in spec.items()})
     return dataset.assign_attrs(attrs, format_version=3)

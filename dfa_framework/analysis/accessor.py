@@ -88,7 +88,11 @@ class Accessor:
         from .scores_and_residuals import row_scores
 
         result = self._dataset
-        return Plots(result, ModelAccess(lambda: restore_population(result), lambda: row_scores(result)))
+        return Plots(
+            result,
+            ModelAccess(lambda: restore_population(result), lambda: row_scores(result)),
+            self.calibration,
+        )
 
     def report(self, path: StrPath) -> Path:
         """Write one self-contained HTML page. It holds no respondent's row."""
@@ -113,6 +117,8 @@ class Accessor:
     def predict(self, data: Any = None) -> xr.Dataset:
         """Predict each cell from the *other* cells of its row, for the fitted data or for new ``data``.
 
+        Data that hold only the exposure, covariates and group get what the model expects of such rows.
+
         Returns
         -------
         xarray.Dataset
@@ -122,6 +128,29 @@ class Accessor:
         from .predicting import predict
 
         return predict(self._result, data)
+
+    def calibration(self, by: str | None = None, data: Any = None, bins: int = 10) -> "pd.DataFrame":
+        """Compare each indicator's observed mean with what the rows' design leads the model to expect, by level.
+
+        Parameters
+        ----------
+        by
+            A column of the model, or of ``data``. If it is an indicator, the others are expected given its answers.
+            Default: each indicator's own expected value.
+        data
+            Default: the fitted rows.
+        bins
+            Numbers with more distinct values are cut into so many ranges.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``indicator``, ``level``, ``n``, the means ``observed`` and ``expected``, and their ``ratio``. By the
+            model, the observed mean lies between ``lower`` and ``upper`` about 95% of the time.
+        """
+        from .calibrating import calibration
+
+        return calibration(self._result, by, data, bins)
 
     def impute(self, data: Any = None, m: int = 5, seed: int | None = 0) -> "list[pd.DataFrame]":
         """Return ``m`` completed frames in the data's own coding, with any design's columns beside the indicators.

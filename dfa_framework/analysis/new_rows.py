@@ -41,7 +41,9 @@ class NewRows(NamedTuple):
     unseen: BoolArray
 
 
-def rows_for(result: xr.Dataset, model: Model, data: Any, consequence: str) -> NewRows:
+def rows_for(
+    result: xr.Dataset, model: Model, data: Any, consequence: str, needs_answers: bool = True
+) -> NewRows:
     """Return the data as the model records them; with none, the result's own.
 
     An unseen answer becomes a missing one, and a warning tells the ``consequence``.
@@ -50,7 +52,7 @@ def rows_for(result: xr.Dataset, model: Model, data: Any, consequence: str) -> N
         own = _warned(restore_indicators(result))
         return NewRows(own, np.zeros(len(own.labels), bool))
     spec = reading_spec(result, model, data)
-    new, unseen = prepare_as(data, model.codings, spec, model.design, constants_of(result))
+    new, unseen = prepare_as(data, model.codings, spec, model.design, constants_of(result), needs_answers)
     unseen += blank_unrecorded(model, new)
     far = _drop_far_rows(result, new)
     rows, recoded = recorded(model, new.rows, new.locate)

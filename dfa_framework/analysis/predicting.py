@@ -13,8 +13,10 @@ from ..fitting.parallel import one_thread
 from ..indicators.coded import Indicators
 from ..indicators.frame import design_frame, to_frame
 from ..indicators.prepare import prepare_as
+from ..indicators.rows import Rows
 from ..indicators.weightless import with_weightless
 from ..model.model import Model
+from ..model.population.population import Population, Predictive
 from ..results.restore import restore_population
 from .array_labels import with_labels
 from .new_rows import complete_runs, reading_spec, rows_for, warn_of_impossible
@@ -24,17 +26,15 @@ from .warning import emit
 def predict(result: xr.Dataset, data: Any = None) -> xr.Dataset:
     """Return each cell's mean and standard deviation given the row's other cells, in the data's own coding."""
     population = restore_population(result)
-    new, _ = rows_for(result, population.model, data, "The other cells are predicted without it.")
-    mean, variance = np.full((2, *new.rows.values.shape), np.nan)
-    ruled_out = np.zeros(len(mean), dtype=bool)
-    with one_thread():
-        for run in complete_runs(new.rows):
-            mean[run], variance[run] = population.predictive(new.rows.take(run))
-            ruled_out[run] = np.isnan(mean[run]).any(axis=1)
+    new, _ = rows_for(
+        result, population.model, data, "The other cells are predicted without it.", needs_answers=False
+    )
+    mean, variance = predicted(population, new.rows)
+    ruled_out = np.isnan(mean).any(axis=1) & ~new.rows.lacks_design
     unscored = list(new.unscored)
     mean[unscored], variance[unscored], ruled_out[unscored] = np.nan, np.nan, False
     warn_of_impossible(new, ruled_out, "so cells that rest on the impossible answers have no prediction")
-    if new.design.row_total:
+    if new.design.row_total and new.rows.answered.any():
         message = (
             "The exposure is the row's total, so each cell enters its own prediction, which flatters it."
         )
@@ -46,6 +46,15 @@ def predict(result: xr.Dataset, data: Any = None) -> xr.Dataset:
     return with_labels(
         xr.Dataset({"mean": (both, mean), "sd": (both, np.sqrt(variance))}, coords), result, data
     )
+
+
+def predicted(population: Population, rows: Rows) -> Predictive:
+    """Return each cell's moments in analysed units, with NaN in a row that lacks part of its design."""
+    moments = Predictive(*np.full((2, *rows.values.shape), np.nan))
+    with one_thread():
+        for run in complete_runs(rows):
+            moments.mean[run], moments.variance[run] = population.predictive(rows.take(run))
+    return moments
 
 
 def impute(result: xr.Dataset, data: Any = None, m: int = 5, seed: int | None = 0) -> list[pd.DataFrame]:

@@ -83,7 +83,9 @@ class Codebook:
 
         Every row keeps its place. One that lacks a value of the design loses its answers.
         """
-        answers = named_columns(table, self.names, "Add each as a column; its cells may be empty.")
+        answers = named_columns(
+            table, self.names, "Add each as a column; its cells may be empty.", self.design_names
+        )
         design_columns = self.design_columns(table)
         lacking = design_columns.lacking(table.length)
         columns, unseen = self._code_answers(table, answers, lacking, bad_cells)
@@ -202,8 +204,8 @@ def total_column(table: Table) -> Column:
     return named_columns(table, [ROW_TOTAL], fix)[0]
 
 
-def named_columns(table: Table, names: Sequence[str], fix: str) -> list[Column]:
-    """Return the columns with these names, or refuse."""
+def named_columns(table: Table, names: Sequence[str], fix: str, others: Sequence[str] = ()) -> list[Column]:
+    """Return the columns with these names, or refuse. The ``others`` have a use, and so are no misspellings."""
     by_name = {tidy(column.name): column for column in table.columns}
     by_name |= {column.name: column for column in table.columns}
     if lacking := [name for name in names if name not in by_name and tidy(name) not in by_name]:
@@ -211,7 +213,7 @@ def named_columns(table: Table, names: Sequence[str], fix: str) -> list[Column]:
             fix = "Its columns have no names, so pass a DataFrame or a file with a header."
         raise DataError(
             f"{table.source} lacks {listing(map(quoted, lacking))}, which the model was fitted to."
-            f"{nearest(lacking[0], set(table.names) - set(names))} {fix}"
+            f"{nearest(lacking[0], set(table.names) - {*names, *others})} {fix}"
         )
     check_unique(table.source, table.names, names)
     return [by_name.get(name) or by_name[tidy(name)] for name in names]

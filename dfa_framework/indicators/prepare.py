@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import FloatArray
 from ..contracts.parameters import Simplex
 from ..errors import DataError, Notice, SpecError, listing
-from ..spec.data import CLUSTER, SAMPLING_KEYS, WEIGHT_KEYS, DataSpec, RowTotal
+from ..spec.data import CLUSTER, SAMPLING_KEYS, WEIGHT_KEYS, DataSpec, RowTotal, tidy
 from ..tables.loading import load_table
 from ..tables.table import Table, quoted
 from .choosing.band_answers import given_bands, with_bands
@@ -207,7 +207,7 @@ class Reading:
 
 def examine(data: Any, spec: DataSpec) -> Reading:
     """Read the data and judge its columns."""
-    table, carried = _load(data, spec)
+    table, carried = load_data(data, spec)
     with explained(table.notices):
         return _judged(table, carried, spec, measured=frozenset())
 
@@ -223,10 +223,18 @@ def prepare_as(
     spec: DataSpec,
     design: Design | None = None,
     constants: Mapping[str, str] | None = None,
+    needs_answers: bool = True,
 ) -> tuple[Indicators, list[Unseen]]:
-    """Apply a fit's codebook to new data, and return the unseen answers beside it. Weights are optional there."""
+    """Apply a fit's codebook to new data, and return the unseen answers beside it. Weights are optional there.
+
+    Unless it ``needs_answers``, the data may hold the design alone.
+    """
     codebook = Codebook(spec, tuple(codings), design or Design(), constants=constants or {})
-    table = codebook.named(_load(data, spec)[0])
+    table = codebook.named(load_data(data, spec)[0])
+    has_answers = not set(map(tidy, table.names)).isdisjoint(map(tidy, codebook.names))
+    if design and not (has_answers or needs_answers):
+        codebook = replace(codebook, codings=())
+        table = codebook.named(table)
     patterns = _carried_sampling(table, DataSpec()) or sampling_patterns(spec)
     # Rows that all have the weight 0 are still scored.
     present = {column.name for column in table.columns if (column.numbers != 0).any()}
@@ -234,6 +242,9 @@ def prepare_as(
     table, weightless = set_aside(table, sampling)
     with explained(table.notices):
         new, unseen = replace(codebook, sampling=sampling).apply(table, BadCells.EMPTY_UNSEEN)
+    if not codebook.codings:
+        empty = np.full((table.length, len(codings)), np.nan)
+        new = replace(new, rows=new.rows.with_values(empty), codings=tuple(codings))
     notices = (*table.notices, *code_notices(codebook.design_columns(table), spec), *new.notices)
     rules = [Rules()] * len(table.columns)
     roles = find_roles(table, rules, list(map(absent_cells, table.columns, rules)))
@@ -247,7 +258,7 @@ def read_design(data: Any, spec: DataSpec, design: Design | None) -> tuple[Desig
 
     Without a fit's ``design``, it is learned from these rows, each of which counts once.
     """
-    table, carried = _load(data, spec)
+    table, carried = load_data(data, spec)
     if design is None:
         design = _learn_design_alone(table, spec.model_copy(update=unstated_fields(spec, carried.design)))
     codebook = Codebook(spec, design=design)
@@ -282,7 +293,8 @@ def _check_complete(table: Table, design: DesignColumns) -> None:
             )
 
 
-def _load(data: Any, spec: DataSpec) -> tuple[Table, Carried]:
+def load_data(data: Any, spec: DataSpec) -> tuple[Table, Carried]:
+    """Return the data's table, and what an array from `read` carries beside it."""
     if is_coded(data):
         return coded_table(data)
     return load_table(data, spec.data, expected_words(spec)), Carried()

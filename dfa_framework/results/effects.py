@@ -146,7 +146,7 @@ def _by_node(result: xr.Dataset, op: str, terms: list[str]) -> dict[str, dict[st
     for name, by_group in by_node.items():
         for rows in by_group.values():
             rows.sort(key=lambda row: terms.index(row.rhs))
-        if len({tuple(row.estimate for row in rows) for rows in by_group.values()}) == 1:
+        if len({tuple(f"{row.estimate:.9g}" for row in rows) for rows in by_group.values()}) == 1:
             by_node[name] = {"": next(iter(by_group.values()))}
     return by_node
 

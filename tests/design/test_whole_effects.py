@@ -47,7 +47,9 @@ def test_an_effect_is_the_ratio_of_the_predicted_means(data, fields):
 
 
 def test_the_ratio_and_its_error_are_those_of_the_raw_means(data):
-    result = dfa.fit(data[data.site != "r"], **STATED | {"covariates": ["site"], "exposure": None}, columns=list("abc"))
+    result = dfa.fit(
+        data[data.site != "r"], **STATED | {"covariates": ["site"], "exposure": None}, columns=list("abc")
+    )
     totals = data.groupby("site")[["a", "b", "c"]].agg(["mean", "sum"])
     for name in "abc":
         p, q = totals[name].loc["p"], totals[name].loc["q"]

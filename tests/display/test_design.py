@@ -35,7 +35,7 @@ def claims():
 @pytest.fixture(scope="module")
 def counts(claims):
     design = {"exposure": "years", "covariates": ["income", "zone"], "group": "sex", "partial": ["c"]}
-    return dfa.fit(claims, family="poisson", factors={"F": list("abc")}, **design)
+    return dfa.fit(claims, family="poisson", factors={"F": list("abc")}, factor_covariates=[], **design)
 
 
 @pytest.fixture(scope="module")
@@ -54,18 +54,18 @@ def test_a_ratio_is_shown_in_units_that_suit_its_term(counts):
         float(counts[f"unique_coefficient{end}"].loc["a", "income"]) for end in ("", "_std_error")
     )
     ratio, lower, upper = np.exp(1e4 * (value + 1.96 * error * np.array([0, -1, 1])))
-    text = words(counts)
+    text = " ".join(counts.dfa.summary(details=True).split())
     assert "income per 10,000" in text
     assert f"a {ratio:.2f} ({lower:.2f}, {upper:.2f})*" in text
     for phrase in ("The exposure is years", "reference level is zone = city", "c, m", "own part"):
         assert phrase in text
     assert f"removes {float(counts.dependence_explained):.0%}" in text
-    assert "coefficient[" not in text.partition(" Notes ")[0]
+    assert "coefficient[" not in words(counts).partition(" Notes ")[0]
 
 
 def test_an_empty_reference_level_makes_every_contrast_run_away(counts):
     assert re.search(r"rare [\d.]+ \(\S+ \S+ runs up runs up", words(counts))
-    found = [e for e in counts.dfa.to_dict()["effects"] if e["status"] == "runaway"]
+    found = [e for e in counts.dfa.to_dict()["coefficients"] if e["status"] == "runaway"]
     assert [(e["name"], e["upper"]) for e in found] == [("rare", None)] * 2
 
 
@@ -111,7 +111,7 @@ def test_the_report_is_true_of_the_design_and_holds_no_row(counts, ratings, clai
 def test_the_plots_draw_the_estimates(counts, ratings):
     (ax,) = counts.dfa.plot.effects("income", names="a").axes
     points = [x for line in ax.lines if line.get_marker() == "o" for x in line.get_xdata()]
-    assert points == pytest.approx([np.exp(1e4 * float(counts.unique_coefficient.loc["a", "income"]))])
+    assert points == pytest.approx(np.exp(1e4 * counts.group_whole_coefficient.loc[:, "a", "income"].values))
     assert ax.get_xscale() == "log"
     (ax,) = ratings.dfa.plot.groups().axes
     assert any(list(line.get_xdata()) == [ratings.group_mean.loc["m", "F"]] for line in ax.lines)

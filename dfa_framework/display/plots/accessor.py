@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -11,6 +12,7 @@ from ...errors import DataError, DFAError
 from ...results.stored import result_type
 from ..parts import naming_missing_parts, whole
 from . import criteria, effects, estimates, groups, margins, matrices, structure
+from .calibration import calibration
 from .canvas import Canvas, Place
 from .categories import categories
 from .curves import ModelAccess
@@ -40,8 +42,10 @@ class Plots:
     one Axes for each, or one subplot, which the panels replace.
     """
 
-    def __init__(self, dataset: xr.Dataset, model: ModelAccess) -> None:
-        self._dataset, self._model = dataset, model
+    def __init__(
+        self, dataset: xr.Dataset, model: ModelAccess, calibration: Callable[..., pd.DataFrame]
+    ) -> None:
+        self._dataset, self._model, self._calibration = dataset, model, calibration
 
     def _of_type(self, wanted: str, need: str) -> xr.Dataset:
         if result_type(self._dataset) != wanted:
@@ -190,6 +194,24 @@ class Plots:
             The terms, and the factors and indicators, by name or glob. Default: all.
         """
         return _drawn(ax, effects.effects, self._result, terms, names)
+
+    def calibration(
+        self,
+        by: str | None = None,
+        data: Any = None,
+        bins: int = 10,
+        *,
+        indicators: Names | None = None,
+        ax: Place = None,
+    ) -> Figure:
+        """Draw the observed means against the expected ones, from ``result.dfa.calibration(by, data, bins)``.
+
+        Parameters
+        ----------
+        indicators
+            Names or globs. Default: all, or the 20 that are missed most if there are more.
+        """
+        return _drawn(ax, calibration, self._calibration(by, data, bins), by, indicators)
 
     def groups(self, *, ax: Place = None) -> Figure:
         """Draw each factor's mean in each group, with 95% intervals."""

@@ -36,7 +36,15 @@ def test_missing_cells_an_exposure_and_a_covariate():
     rng = np.random.default_rng(2)
     effort, x = rng.uniform(0.5, 2, 80), rng.normal(size=80)
     data = with_holes(additive(80).mul(effort, axis=0)).assign(effort=effort, x=x)
-    result = dfa.fit(data, family="gamma", loadings="unit", factors=ONE, exposure="effort", covariates=["x"])
+    result = dfa.fit(
+        data,
+        family="gamma",
+        loadings="unit",
+        factors=ONE,
+        exposure="effort",
+        covariates=["x"],
+        factor_covariates=[],
+    )
     scales = effort[:, None] * np.exp(np.outer(x, [0, *result["unique_coefficient"].values[:, 0]]))
     assert result["log_likelihood"].item() == pytest.approx(by_quad(result, data, scales), abs=1e-3)
 

@@ -46,6 +46,10 @@ if TYPE_CHECKING:
     from .contracts.parameters import Real as Real
     from .contracts.parameters import Simplex as Simplex
     from .contracts.plugin import Wording as Wording
+    from .contracts.response_model import Answers as Answers
+    from .contracts.response_model import Curve as Curve
+    from .contracts.response_model import ResponseModel as ResponseModel
+    from .contracts.response_model import Tails as Tails
     from .contracts.search import FactorCount as FactorCount
     from .contracts.search import RotationProblem as RotationProblem
     from .contracts.search import RotationSearch as RotationSearch
@@ -96,6 +100,7 @@ _EXPORTS = {
     "contracts.modifiers": "Base Column ComponentModifier ObservationModifier",
     "contracts.parameters": "Positive Probability Real Simplex",
     "contracts.plugin": "Wording",
+    "contracts.response_model": "Answers Curve ResponseModel Tails",
     "contracts.search": "FactorCount RotationProblem RotationSearch Search SearchProblem",
     "contracts.trees": "Tree children dissolve factors join leaves nodes",
     "errors": "ClusterError DFAError DFAWarning DataError PluginError SpecError",

@@ -1,7 +1,9 @@
 """The sizes past which an analysis is refused at once."""
 
 LARGEST_COUNT = 1_000_000
-MOST_INDICATORS = 1_000
+MOST_INDICATORS = 10_000
+#: A linked result holds figures for every pair of up to this many columns, or this many ratings.
+MOST_PAIRED, MOST_PAIRED_RATINGS = 100, 1_000
 MOST_CELLS = 200_000_000
 #: Stated factors, one inside another. Trees are walked by recursion, for which Python has room to this depth.
 MOST_FACTOR_LEVELS = 200
@@ -18,16 +20,13 @@ LARGEST_THINNED_COUNT = 200
 MOST_STATES = 2048
 #: A linked loading stops here, where a rating's standardized loading is 0.989.
 LARGEST_LOADING = 12.0
+#: In an ordination of many counts it stops here, since a species that is found at one end of an axis needs more.
+LARGEST_WIDE_LOADING = 60.0
 #: A coefficient stops where a level, or a standard deviation of its term, multiplies a mean by three million.
 LARGEST_EFFECT = 15.0
-#: Of a linked model; and of its factors that are fitted together, whose Hessian is held and inverted.
-MOST_LINKED_FACTORS, MOST_LINKED_PARAMETERS = 50, 4_000
-#: Distinct rows times columns. Each million takes about twenty seconds.
+MOST_LINKED_FACTORS = 50
+#: Distinct rows times columns. Each million takes some seconds.
 MOST_LINKED_CELLS = 50_000_000
-#: A design gives each answer a table in each of its distinct rows. Each million takes some minutes.
-MOST_LINKED_STRATA = 5_000_000
-#: Operations for one Hessian, of which a minute pays for about 1e12. Only many cross-loadings come near it.
-MOST_LINKED_WORK = 3e12
 #: The margins and pairs behind fit indices, whose covariance is held and factorised: about 80 columns.
 MOST_FIT_STATISTICS = 4_000
 #: A tail is followed past `furthest_value` only while more than this share of the distribution is still to come.

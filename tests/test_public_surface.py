@@ -94,7 +94,7 @@ def test_plugins_use_public_names_only():
     for file in Path(dfa_plugins.__file__).parent.rglob("*.py"):
         code = file.read_text()
         assert not re.search(r"from dfa_framework|import dfa_framework\.", code), file
-        assert set(re.findall(r"\bdfa\.(\w+)", code)) <= set(dfa.__all__), file
+        assert set(re.findall(r"(?<![.\w])dfa\.(\w+)", code)) <= set(dfa.__all__), file
 
 
 def test_importing_the_package_loads_no_library():

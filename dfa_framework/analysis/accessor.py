@@ -195,6 +195,15 @@ class Accessor:
 
         return fit_indices(self._result)
 
+    def with_correlations(self) -> xr.Dataset:
+        """Return the result with its variables over pairs of indicators, such as ``fitted_correlation``.
+
+        They cost the square of the columns, so a linked fit of over 100 counts or 1,000 ratings leaves them out.
+        """
+        from .pairs import with_correlations
+
+        return with_correlations(self._result)
+
     def modification_indices(self) -> "pd.DataFrame":
         """Rank the cross-loadings and residual dependences that would help the fit most, best first.
 

@@ -1,7 +1,7 @@
 """The base class of families."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -57,6 +57,17 @@ class Family(Parametric):
 
     def gradient(self, x: Array, *args: Any, **parameters: Any) -> Mapping[str, Array] | None:
         """Return the derivative of ``log_pmf`` by each parameter, by name."""
+        return None
+
+    def kernel(self, x: Array, *args: Any, **parameters: Any) -> Callable[[Array], Array] | None:
+        """Return ``log_pmf`` as a function of eta, less any terms without eta. The parameters are those at eta = 0.
+
+        It makes linked fits of large tables several times faster. One that disagrees with ``log_pmf`` is not used.
+        """
+        return None
+
+    def information(self, *args: Any, **parameters: Any) -> Array | None:
+        """Return the Fisher information that one answer gives on eta. It is used only beside a `kernel`."""
         return None
 
     def start(self, x: Array, shares: Array) -> Mapping[str, Array] | None:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from ..arrays import Array
 from .plugin import Parametric, Plugin, Wording
+from .response_model import ResponseModel, ThroughLink
 
 ADDITIVE_WORDING = Wording(
     method="discrete factor analysis (Arabi Belaghi, Asar and Larsson, n.d.)",
@@ -35,9 +36,9 @@ LINKED_WORDING = Wording(
     family_subject="Given the factors, the indicators",
     recorded="answers",
     estimator="maximum marginal likelihood",
-    integration="The factors were integrated out by one-dimensional quadrature. Any that were fitted together "
-    "were joined by expectation propagation, whose approximation was corrected by importance sampling. "
-    "Starting values came from a normal factor model of the indicators' normal scores.",
+    integration="The factors were integrated out in closed form if all the indicators were normal, and otherwise "
+    "numerically: by quadrature over one factor, and over more by importance sampling from a normal approximation to "
+    "each row's posterior.",
     standardized="A standardized loading is the slope over the standard deviation of the indicator's latent "
     "response: its weighted sum of factors plus an error, which is logistic for ordered categories and otherwise "
     "has the inverse of an answer's mean information as its variance.",
@@ -69,6 +70,8 @@ class LinkedLoadings(AnyLoadings):
     model_kind: ClassVar[str] = "linked"
     allows_overlap: ClassVar[bool] = True
     adds: ClassVar[bool] = False
+    #: What a cell's probability is, given its eta.
+    response_model: ClassVar[ResponseModel] = ThroughLink()
 
     @abstractmethod
     def correlates(self, a: str, b: str) -> bool:

@@ -17,6 +17,8 @@ from ..optimiser.likelihood import Likelihood, Maximum
 
 #: A run that met NaN stops just short of it, so the plugins are also tried this far to each side of a maximum.
 _BESIDE = 1e-4
+#: Of many columns, the plugins are tried in up to this many, evenly spaced.
+_OF_MANY_COLUMNS = 25
 #: A held value may pass a bound by this much, which is rounding.
 _ROUNDING = 1e-8
 
@@ -75,8 +77,9 @@ def _uses(
 ) -> Iterator[tuple[Settings, int, str]]:
     """Yield each node's plugins at their parameters, the largest value that the data ask of them, and the node."""
     model = sample.model
-    for block, own in likelihood.coordinates.split(z).items():
-        if settings := model.settings(sample, block, own):
+    blocks = list(likelihood.coordinates.by_block.items())
+    for block, places in blocks[:: 1 + len(blocks) // _OF_MANY_COLUMNS if model.has_many_columns else 1]:
+        if settings := model.settings(sample, block, z[places]):
             largest = min(model.largest[j] for j in structure.below(block.node))
             yield settings, largest, f'in the fit of "{structure.name(block.node)}"'
 

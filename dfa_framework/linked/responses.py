@@ -1,15 +1,18 @@
 """A column's recorded values given its eta: their distribution, and draws from it."""
 
 import math
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, in_runs
 from ..contracts.family import ContinuousFamily
+from ..contracts.parameters import ByName
 from ..limits import FAR_SHARE, LARGEST_COUNT
 from ..model.columns.cells import OPEN
+from ..model.columns.components import FURTHEST_ETA, IMPOSSIBLE
 from ..model.columns.continuous_draws import continuous_draws
 from ..model.columns.observation import Observation
 from .parameters.columns import LinkedComponent
@@ -48,7 +51,8 @@ class Responses(NamedTuple):
     probabilities: FloatArray
 
 
-class Column(NamedTuple):
+@dataclass(frozen=True)
+class Column:
     """A column at given coordinates of its own parameters."""
 
     own: LinkedComponent
@@ -56,6 +60,27 @@ class Column(NamedTuple):
     observation: Observation
     #: What a row of the design adds to every eta.
     offset: float = 0.0
+
+    @cached_property
+    def values(self) -> ByName:
+        """The parameters where eta is 0, each along a first axis of length 1."""
+        return self.own.values(self.z[None])
+
+    def moved(self, eta: FloatArray) -> ByName:
+        """Return the parameters at each eta."""
+        component = self.own.component
+        return component.moved(self.values, eta + self.offset, component.eta_unit)
+
+    def stated_moments(self, eta: FloatArray) -> tuple[float, FloatArray] | None:
+        """Return an origin, and the mean and the mean square from it at each eta, if the family states them."""
+        component = self.own.component
+        if self.observation.modifiers or not component.has_moments:
+            return None
+        moments = component.family.moments(**component.of_family(self.moved(eta)))
+        assert moments is not None
+        origin = self.observation.lattice.centre if self.observation.lattice else 0.0
+        mean, variance, _ = np.broadcast_arrays(moments[0] - origin, moments[1], eta)
+        return origin, np.array([mean, variance + mean**2])
 
     @property
     def last_total(self) -> int:
@@ -65,10 +90,17 @@ class Column(NamedTuple):
 
     def log_pmf(self, totals: IntArray, eta: FloatArray) -> FloatArray:
         """Return log P(total) (total, eta), before any truncation."""
-        lattice = self.observation.lattice
+        component, lattice = self.own.component, self.observation.lattice
         x = totals if lattice is None else lattice.nodes[totals]
         with np.errstate(all="ignore"):
-            log = self.own.component.log_pmf(x[:, None], self.own.moved(self.z, eta + self.offset))
+            if component.has_kernel:
+                kernel = component.kernel(x[:, None], self.values)
+                at_zero = component.log_pmf(x[:, None], self.values) - kernel(np.zeros(1))
+                log = np.fmax(
+                    kernel(np.clip(eta + self.offset, -FURTHEST_ETA, FURTHEST_ETA)) + at_zero, IMPOSSIBLE
+                )
+            else:
+                log = component.log_pmf(x[:, None], self.moved(eta))
         if lattice is not None:
             log = log + lattice.log_widths[totals, None]
         return np.broadcast_to(log, (len(totals), len(eta)))
@@ -81,8 +113,7 @@ class Column(NamedTuple):
         points = np.linspace(-1, 1, 41) * (6 + 2 * min(abs(slope), 2))
         density = np.exp(-(points**2) / 2)
         weights = density / density.sum()
-        share = round(min(_LONGEST_SHARE, _SHARE_PER_SLOPE * abs(slope)), 3)
-        dense = max(_EVERY_TOTAL, self.observation.low)
+        share, dense = _share(slope), max(_EVERY_TOTAL, self.observation.low)
         reach, furthest = 2 * dense, self.own.component.furthest
         while True:
             totals = _spaced(reach, dense, share)
@@ -98,11 +129,17 @@ class Column(NamedTuple):
             next_stop = furthest if reach < furthest else OPEN
             reach = min((64 if is_heavy else 8) * reach, next_stop, _FURTHEST_TOTAL)
 
+    def totals_to(self, reach: int, slope: float) -> Totals:
+        """Return the same only as far as a power of two beyond ``reach``. The last stands for all above it."""
+        if self.last_total < OPEN:
+            return self.totals(slope)
+        return _spaced(1 << reach.bit_length(), max(_EVERY_TOTAL, self.observation.low), _share(slope))
+
     def totals_within(self, slope: float, offsets: FloatArray) -> Totals:
         """Return the same for rows with these offsets. They must reach those of the end where 0 is least likely."""
         ends = np.array([offsets.max(), offsets.min()])
         end = ends[self.log_pmf(np.zeros(1, dtype=np.intp), ends)[0].argmin()]
-        return self._replace(offset=end).totals(slope)
+        return replace(self, offset=end).totals(slope)
 
     def recorded(self, responses: Responses) -> tuple[float, FloatArray]:
         """Return an origin near the column's values, which keeps a variance's digits, and the responses less that."""
@@ -178,8 +215,7 @@ class Column(NamedTuple):
     def draw(self, rng: np.random.Generator, eta: FloatArray) -> FloatArray:
         """Return a recorded value for each eta, by inverting its distribution."""
         if isinstance(family := self.own.component.family, ContinuousFamily):
-            moved = self.own.moved(self.z, eta + self.offset)
-            return continuous_draws(family, {name: value[0] for name, value in moved.items()}, rng, len(eta))
+            return continuous_draws(family, self.moved(eta), rng, len(eta))
         uniform, last = rng.random(len(eta)), self.last_total
         if last == OPEN:
             return self.observation.record(self._open_totals(uniform, eta))
@@ -207,6 +243,10 @@ class Column(NamedTuple):
             rows, left = rows[going], (left - cdf[-1])[going]
             start += count
         return totals
+
+
+def _share(slope: float) -> float:
+    return round(min(_LONGEST_SHARE, _SHARE_PER_SLOPE * abs(slope)), 3)
 
 
 @lru_cache(maxsize=256)

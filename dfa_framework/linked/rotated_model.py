@@ -3,12 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from ..errors import SpecError
 from ..indicators.coded import Coding
 from ..indicators.design import Design
-from ..limits import LARGEST_LOADING, MOST_LINKED_FACTORS
+from ..limits import LARGEST_LOADING, LARGEST_WIDE_LOADING, MOST_LINKED_FACTORS
 from ..model.form import Form
 from ..model.sample import Sample
 from ..model.structure import Part, Structure, full_structure
@@ -16,13 +14,13 @@ from ..optimiser.blocks import Address, Block, Node
 from ..optimiser.coordinates import Coordinates
 from ..optimiser.likelihood import Likelihood
 from ..spec.model import Spec
+from .likelihood import LinkedLikelihood, Progress
 from .model import LinkedModel
 from .parameters.columns import LOADING
 from .rotation import Rotation, anchors
-from .sites.likelihood import LinkedLikelihood, Progress
 
 #: A rotation can lengthen a loading that stopped at its cap in the fit. This leaves room for any that means something.
-_ROTATED_CAP = 100 * LARGEST_LOADING
+_ROTATED_ROOM = 100
 
 
 class RotatedModel(LinkedModel):
@@ -74,7 +72,9 @@ class RotatedModel(LinkedModel):
         return full_structure(self.names, len(factors))
 
     def loading_cap(self, part: Part) -> float:
-        return _ROTATED_CAP if _is_rotated(part) else LARGEST_LOADING
+        are_counts = all(observation.top is None for observation in self.observations)
+        cap = LARGEST_WIDE_LOADING if self.has_many_columns and are_counts else LARGEST_LOADING
+        return _ROTATED_ROOM * cap if _is_rotated(part) else cap
 
     def correlated_in(self, part: Part) -> Callable[[str, str], bool]:
         correlated = self._shares_axes or self._is_oblique(part)
@@ -95,7 +95,7 @@ class RotatedModel(LinkedModel):
             raise SpecError(
                 f"partial: a rotation of {count} factors needs as many columns that the groups share."
             )
-        return tuple(shared[i] for i in anchors(sample.rank_correlation[np.ix_(shared, shared)], count))
+        return tuple(shared[i] for i in anchors(sample.leading_axes.loadings(count)[shared]))
 
 
 def _is_rotated(part: Part) -> bool:

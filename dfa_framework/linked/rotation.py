@@ -20,10 +20,10 @@ from ..model.sample import Sample
 from ..optimiser.blocks import Block, Point, point_at, values_at
 from ..optimiser.rotation import nearest_axes, projected_gradient, rotate
 from ..optimiser.uncertainty import Examined
+from .likelihood import LinkedLikelihood
 from .parameters.columns import MEAN, VARIANCE, ColumnParameters
 from .parameters.geometry import Geometry
 from .parameters.matrices import Matrices
-from .sites.likelihood import LinkedLikelihood
 from .standardized import error_variances_of
 
 #: A complexity can have several minima, so the rotation starts from this many random axes too, loosely.
@@ -34,13 +34,11 @@ _STEP = 1e-5
 _NO_CURVATURE = 1e-8
 
 
-def anchors(correlation: FloatArray, count: int) -> tuple[int, ...]:
-    """Return the columns that lie furthest apart among the leading principal components."""
+def anchors(loadings: FloatArray) -> list[int]:
+    """Return the columns that lie furthest apart on the leading principal axes (column, axis)."""
     from scipy.linalg import qr
 
-    eigenvalues, axes = np.linalg.eigh(correlation)
-    components = axes[:, -count:] * np.sqrt(np.abs(eigenvalues[-count:]))
-    return tuple(qr(components.T, mode="r", pivoting=True)[1][:count].tolist())
+    return list(qr(loadings.T, mode="r", pivoting=True)[1][: loadings.shape[1]].tolist())
 
 
 class Rotation(Form):
@@ -141,7 +139,7 @@ class Rotation(Form):
         for source, target in zip(self.echelon, self.rotated, strict=True):
             # A column's loadings move only its own, so one step serves a factor in all the columns.
             steps = [(places, target.loading_places) for places in source.loading_places.T]
-            steps += [(place[None], _factor_places(target)[None]) for place in _factor_places(source)]
+            steps += [(place[None], target.all_factor_places[None]) for place in source.all_factor_places]
             for places, reached in steps:
                 moved, present = z.copy(), places >= 0
                 moved[places[present]] += _STEP
@@ -262,12 +260,6 @@ def _unrotated_places(groups: Sequence[Geometry]) -> IntArray:
     return np.concatenate(
         [own for group in groups for own in (*group.own_places, group.coefficient_places.ravel())]
     )
-
-
-def _factor_places(geometry: Geometry) -> IntArray:
-    """Return the coordinates of the factors' correlations, means and variances."""
-    places = [geometry.factor_places, geometry.shift_places, geometry.variance_places]
-    return np.setdiff1d(np.concatenate(places, axis=None), -1)
 
 
 def _usual_order(loadings: FloatArray) -> list[int]:

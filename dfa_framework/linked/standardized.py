@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import FloatArray
 from ..model.sample import Sample
+from .parameters.columns import LinkedComponent
 from .parameters.matrices import Matrices
 from .responses import Column
 
@@ -20,49 +21,63 @@ _STEP = 1e-4
 _DIGITS = 8
 
 
-class ErrorVariance(NamedTuple):
-    """The variance of a column's latent response about eta, near given own coordinates and a given slope."""
-
-    value: float
-    #: Its derivatives by the own coordinates, and last by the slope.
-    gradient: FloatArray
-
-    @classmethod
-    def of(cls, column: Column, slope: float) -> "ErrorVariance":
-        """A link may state it, as the graded response model does that of the logistic distribution.
-
-        Otherwise it is 1 over the mean information that an answer gives on eta: 1 / mean for a Poisson count, and
-        about 1 / mean + alpha for a negative binomial.
-        """
-        local = np.append(column.z, slope)
-        if stated := column.own.component.link.error_variance:
-            return cls(stated, np.zeros(len(local)))
-        totals, values = column.totals(slope), []
-        for point in (local, *(local + _STEP * np.eye(len(local)))):
-            information = column._replace(z=point[:-1]).information(totals, point[-1] * _NODES)
-            values.append(1 / max(float(np.average(information, weights=_WEIGHTS)), _NO_INFORMATION))
-        return cls(values[0], (np.array(values[1:]) - values[0]) / _STEP)
-
-
 class ErrorVariances(NamedTuple):
-    """Those of several columns. Their gradients (column, own coordinate and then slope) are padded with 0."""
+    """The variance of each column's latent response about eta, and its gradient (column, own coordinate and slope).
+
+    A link may state it, as the graded response model does that of the logistic distribution. Otherwise it is 1 over
+    the mean information that an answer gives on eta: 1 / mean for a Poisson count, and about 1 / mean + alpha for a
+    negative binomial.
+    """
 
     values: FloatArray
     gradients: FloatArray
 
 
 def error_variances_of(sample: Sample, columns: Sequence[int], matrices: Matrices) -> ErrorVariances:
-    """Return those of a part's columns. The sample remembers each, since a rotation and the result both need it."""
-    values = np.empty(len(columns))
-    gradients = np.zeros((len(columns), matrices.geometry.padded_own_places.shape[1] + 1))
-    for place, (j, slope) in enumerate(zip(columns, np.abs(matrices.slopes).tolist(), strict=True)):
-        column = Column(*matrices.own(place), sample.model.observations[j])
-        key = "error variance", j, column.z.tobytes(), round(slope, _DIGITS)
-        if key not in sample.cache:
-            sample.cache[key] = ErrorVariance.of(column, slope)
-        values[place], gradient = sample.cache[key]
-        gradients[place, [*range(len(column.z)), -1]] = gradient
-    return ErrorVariances(values, gradients)
+    """Return those of a part's columns."""
+    geometry, slopes, observations = matrices.geometry, np.abs(matrices.slopes), sample.model.observations
+    errors = ErrorVariances(
+        np.empty(len(columns)), np.zeros((len(columns), geometry.padded_own_places.shape[1] + 1))
+    )
+    alike: dict[tuple[LinkedComponent, bool], list[int]] = {}
+    for place, (j, own) in enumerate(zip(columns, geometry.components, strict=True)):
+        alike.setdefault((own, own.component.has_information and not observations[j].modifiers), []).append(
+            place
+        )
+    for (own, is_stated), places in alike.items():
+        if variance := own.component.link.error_variance:
+            errors.values[places] = variance
+            continue
+        local = np.column_stack([matrices.z[geometry.padded_own_places[places, : own.size]], slopes[places]])
+        # (column, step, local parameter)
+        points = local[:, None] + _STEP * np.eye(own.size + 2, own.size + 1, -1)
+        if is_stated:
+            moved = own.moved(points[..., :-1], points[..., -1:] * _NODES)
+            information = own.component.family.information(**own.component.of_family(moved))
+            assert information is not None
+            information = information[:, :, 0]
+        else:
+            information = np.array(
+                [_summed(sample, columns[place], own, at) for place, at in zip(places, points, strict=True)]
+            )
+        variances = 1 / np.maximum(information @ _WEIGHTS / _WEIGHTS.sum(), _NO_INFORMATION)
+        errors.values[places] = variances[:, 0]
+        errors.gradients[np.ix_(places, [*range(own.size), -1])] = (
+            variances[:, 1:] - variances[:, :1]
+        ) / _STEP
+    return errors
+
+
+def _summed(sample: Sample, j: int, own: LinkedComponent, points: FloatArray) -> FloatArray:
+    """Return the information (point, node) as a sum over the totals. A rotation and the result both need it."""
+    key = "information", j, points[0, :-1].tobytes(), round(points[0, -1], _DIGITS)
+    if key not in sample.cache:
+        columns = [Column(own, point[:-1], sample.model.observations[j]) for point in points]
+        totals = columns[0].totals(points[0, -1])
+        sample.cache[key] = [
+            c.information(totals, slope * _NODES) for c, slope in zip(columns, points[:, -1], strict=True)
+        ]
+    return np.array(sample.cache[key])
 
 
 def standardized(loadings: FloatArray, etas: FloatArray, error_variances: FloatArray) -> FloatArray:

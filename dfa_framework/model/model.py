@@ -16,6 +16,7 @@ from ..errors import SpecError, listing, nearest
 from ..indicators.coded import Coding
 from ..indicators.design import Design, Term
 from ..indicators.rows import Rows
+from ..limits import MOST_PAIRED, MOST_PAIRED_RATINGS
 from ..optimiser.blocks import Address, Block, Node, Point
 from ..optimiser.coordinates import Coordinates
 from ..optimiser.likelihood import Likelihood
@@ -183,6 +184,14 @@ class Model(ABC):
     def is_normal(self) -> bool:
         """Whether all the columns are jointly normal, given the design."""
         return len(self.normal_columns) == len(self.names)
+
+    @cached_property
+    def has_many_columns(self) -> bool:
+        """Whether what costs the square of the columns is left until it is asked for."""
+        are_ratings = all(observation.top is not None for observation in self.observations)
+        return not self.loadings.adds and len(self.names) > (
+            MOST_PAIRED_RATINGS if are_ratings else MOST_PAIRED
+        )
 
     def moves(self, label: str) -> bool:
         """Say whether the design moves the parameters with this label."""

@@ -9,8 +9,10 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray
 from ..contracts.criterion import Criterion, TreeSize, checked_penalty
 from ..errors import DataError, Notice, listing
+from ..indicators.design import centred_terms
 from ..indicators.rows import MISSING, Rows, as_codes
 from .defaults import LINKED, SIGNED_FAMILY
+from .dependence.axes import LeadingAxes
 from .dependence.parallel_analysis import ParallelAnalysis
 from .dependence.polychoric import polychoric
 from .dependence.ranks import correlation, histogram, rank_skewness
@@ -176,7 +178,19 @@ class Sample:
         return np.array([rank_skewness(histogram(column, self.weights)) for column in self.coded.values.T])
 
     @cached_property
-    def parallel_analysis(self) -> ParallelAnalysis:
+    def leading_axes(self) -> LeadingAxes:
+        design = self.model.design
+        terms = [
+            np.ones(len(self.design)),
+            design.log_exposure(self.design),
+            centred_terms(design.covariates, self.design),
+        ]
+        return LeadingAxes(self.cells, np.column_stack(terms), self.weights / self.sampling.pair_effect)
+
+    @cached_property
+    def parallel_analysis(self) -> ParallelAnalysis | LeadingAxes:
+        if self.model.has_many_columns:
+            return self.leading_axes
         return ParallelAnalysis(self.adjusted.values, self._effective_weights, self.model.spec.seed)
 
     @cached_property

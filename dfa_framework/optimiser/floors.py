@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import FloatArray
 from ..contracts.parameters import ByName, Parameter, Simplex
 from .blocks import Address
-from .likelihood import Likelihood
+from .likelihood import Likelihood, VastLikelihood
 from .runs import evaluate
 
 #: A parameter is moved this many times as far from its end. It may be rounded if the log-likelihood then changes
@@ -19,7 +19,7 @@ _FURTHER, _NO_CHANGE = 10, 0.05
 
 def off_their_ends(likelihood: Likelihood, z: FloatArray) -> set[Address]:
     """Return the parameters, by their names, that lie next to an end and cannot be rounded to it."""
-    moves = _moves(likelihood, z)
+    moves = {} if isinstance(likelihood, VastLikelihood) else _moves(likelihood, z)
     if not moves:
         return set()
     # A floor that holds up the rows and the normaliser alike cancels in the likelihood, and shows in the rows alone.

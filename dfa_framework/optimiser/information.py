@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray, IntArray
 from .coordinates import Coordinates
 from .edges import settle
-from .likelihood import Likelihood, Maximum
+from .likelihood import Likelihood, Maximum, VastLikelihood
 from .runs import evaluate, rough_information
 from .uncertainty import Covariance, Examined
 
@@ -26,6 +26,18 @@ _AT_EDGE = 3e-4
 
 def examine(likelihoods: Sequence[Likelihood], maxima: Sequence[Maximum]) -> list[Examined]:
     """Settle each maximum's edges, and measure the curvature in the other coordinates."""
+    pairs = list(zip(likelihoods, maxima, strict=True))
+    usual = [pair for pair in pairs if not isinstance(pair[0], VastLikelihood)]
+    together = iter(
+        _examine_together([likelihood for likelihood, _ in usual], [maximum for _, maximum in usual])
+    )
+    return [
+        likelihood.examined(maximum) if isinstance(likelihood, VastLikelihood) else next(together)
+        for likelihood, maximum in pairs
+    ]
+
+
+def _examine_together(likelihoods: Sequence[Likelihood], maxima: Sequence[Maximum]) -> list[Examined]:
     maxima = settle(likelihoods, maxima)
     pairs = list(zip(likelihoods, maxima, strict=True))
     interiors = [interior_of(likelihood.coordinates, maximum.z) for likelihood, maximum in pairs]

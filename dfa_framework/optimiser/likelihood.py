@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray, IntArray
 from .blocks import Address
 from .coordinates import Coordinates
+from .uncertainty import Examined
 
 #: Coordinates from the fit of a similar model, to start from.
 Hints = Mapping[Address, float]
@@ -86,6 +87,8 @@ class Likelihood(ABC):
     precision: float = 0.0
     #: Whether the stand-in for the information is so good that a gradient tells what a run can still gain.
     foresees_gain: bool = False
+    #: Whether a random point is worth a start where other starts have found several maxima.
+    takes_random_starts: bool = True
     #: What the kind of model needs to build this likelihood again as finely, such as a number of states.
     resolution: Any = None
 
@@ -162,3 +165,19 @@ class Likelihood(ABC):
     def hessian(self, z: FloatArray) -> FloatArray | None:
         """Return the value's second derivatives, if the kind has a faster way than differences."""
         return None
+
+
+class VastLikelihood(Likelihood):
+    """One with too many coordinates for a matrix over them. It climbs and examines itself, and is in no batch."""
+
+    @classmethod
+    def batch(cls, members: Sequence[Self], width: int) -> Batch:
+        raise TypeError(f"{cls.__name__} cannot be in a batch.")
+
+    @abstractmethod
+    def climbed(self, z: FloatArray, held: FloatArray) -> Maximum:
+        """Return the maximum from ``z``, with the coordinates that are not NaN in ``held`` staying there."""
+
+    @abstractmethod
+    def examined(self, maximum: Maximum) -> Examined:
+        """Return the maximum with its edges settled, and its covariance."""

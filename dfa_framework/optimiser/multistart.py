@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .likelihood import Likelihood, Maximum, Start
+from .likelihood import Likelihood, Maximum, Start, VastLikelihood
 from .runs import FINE, ROUGH, best, run
 from .starts import random_starts
 
@@ -71,6 +71,8 @@ def polish(likelihoods: Sequence[Likelihood], known: Sequence[Maximum]) -> list[
     released = {}
     for i, simpler in releases.items():
         coordinates, z = likelihoods[i].coordinates, found[i].z
+        if isinstance(likelihoods[i], VastLikelihood):
+            continue
         if simpler or (coordinates.inside(z) != coordinates.fold(z)).any():
             released[i] = [Start(z), *(Start(coordinates.inside(point)) for point in (z, *simpler))]
     outcome = run([likelihoods[i] for i in released], list(released.values()), _RELEASE_TOLERANCE, unbounded)
@@ -142,7 +144,7 @@ def _with_random_starts(
     """Return ``found``, improved for some likelihoods by as many random starts as the budget pays for."""
     starts = []
     for i in which:
-        count = min(int(budget / likelihoods[i].cost), most)
+        count = min(int(budget / likelihoods[i].cost), most) if likelihoods[i].takes_random_starts else 0
         starts.append(random_starts(likelihoods[i].coordinates, found[i].z, count, seed))
     outcome = run([likelihoods[i] for i in which], starts, ROUGH, [found[i].value for i in which])
     improved = list(found)

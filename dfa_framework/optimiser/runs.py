@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import FloatArray
 from .bfgs import Race, minimise
-from .likelihood import Batch, Likelihood, Maximum, Start
+from .likelihood import Batch, Likelihood, Maximum, Start, VastLikelihood
 
 T = TypeVar("T")
 
@@ -27,6 +27,9 @@ def run(
 ) -> list[list[Maximum]]:
     """Run every start of every likelihood. Given ``bounds``, runs that fall behind are abandoned."""
     found: list[list[Maximum]] = [[] for _ in likelihoods]
+    for i, likelihood in enumerate(likelihoods):
+        if isinstance(likelihood, VastLikelihood):
+            found[i] = [_climbed(likelihood, start) for start in starts[i]]
     for batch, owners, own_starts in _batches(likelihoods, starts):
         z, held = _first_points(batch, own_starts)
         race = None
@@ -61,6 +64,8 @@ def evaluate(
 
 def value_at(likelihood: Likelihood, z: FloatArray) -> float:
     """Return one likelihood's value at one point."""
+    if isinstance(likelihood, VastLikelihood):
+        return likelihood.climbed(z, held=z).value
     ((values, _),) = evaluate([likelihood], [z[None]])
     return float(values[0])
 
@@ -73,6 +78,16 @@ def rough_information(likelihoods: Sequence[Likelihood], points: Sequence[FloatA
             information = batch.evaluate_with_information(_padded(own, batch.width))[2]
         matrices += [matrix[: len(z), : len(z)] for matrix, z in zip(information, own, strict=True)]
     return matrices
+
+
+def _climbed(likelihood: VastLikelihood, start: Start) -> Maximum:
+    assert start.z is not None
+    held = (
+        likelihood.coordinates.held
+        if start.held is None
+        else _filled(likelihood.coordinates.held, start.held)
+    )
+    return likelihood.climbed(_filled(held, start.z), held)
 
 
 def _first_points(batch: Batch, starts: Sequence[Start]) -> tuple[FloatArray, FloatArray]:
@@ -114,7 +129,7 @@ def _batches(
         return members[0].batch(members, max(1, *(member.coordinates.size for member in members)))
 
     for i, (likelihood, own) in enumerate(zip(likelihoods, items, strict=True)):
-        for place, item in enumerate(own):
+        for place, item in enumerate(() if isinstance(likelihood, VastLikelihood) else own):
             full = cost > (_RACE_COST if place else BATCH_COST)
             if chunk and (full or type(likelihood) is not type(likelihoods[owners[0]])):
                 yield batch(), owners, chunk

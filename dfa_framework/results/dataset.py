@@ -16,7 +16,9 @@ from ..errors import Notice
 from ..fitting.candidates import Analysis
 from ..fitting.fitted import Fitted
 from ..fitting.parallel import one_thread
+from ..model.population.population import Population
 from ..model.reporter import Figure, Variables
+from ..model.sample import Sample
 from ..optimiser.blocks import values_at
 from .comparison import comparison_variables, statistics
 from .design import design_attrs, design_coords, design_variables, sampling_variables
@@ -166,18 +168,24 @@ def _structure(fitted: Fitted) -> Variables:
 
 
 def _moments(fitted: Fitted) -> Variables:
-    sample, moments = fitted.sample, fitted.population.moments
-    d, mean, both = len(sample.cells), moments.mean, moments.correlation
-    share = np.clip(moments.explained / moments.sd[:d, None] ** 2, 0, 1)
-    pairs = ("indicator", "other_indicator")
+    sample, moments = fitted.sample, fitted.population.column_moments
+    share = np.clip(moments.explained / moments.variance[:, None], 0, 1)
     return {
         "sample_mean": ("indicator", np.array([cells.mean for cells in sample.cells])),
-        "fitted_mean": ("indicator", mean[:d]),
+        "fitted_mean": ("indicator", moments.mean),
         "shared_variance": ("indicator", np.minimum(share.sum(axis=1), 1)),
         "variance_share": (("indicator", "factor"), share),
-        "correlation_with_factor": (("indicator", "factor"), both[:d, d:]),
+        "correlation_with_factor": (("indicator", "factor"), moments.correlation_with_factor),
+        **({} if sample.model.has_many_columns else pair_variables(sample, fitted.population)),
+    }
+
+
+def pair_variables(sample: Sample, population: Population) -> Variables:
+    """Return the variables over pairs of indicators."""
+    d, pairs = len(sample.cells), ("indicator", "other_indicator")
+    return {
         "observed_correlation": (pairs, sample.correlation),
-        "fitted_correlation": (pairs, both[:d, :d]),
+        "fitted_correlation": (pairs, population.moments.correlation[:d, :d]),
     }
 
 

@@ -10,6 +10,8 @@ from ..model.strata import Strata
 
 #: The dependence is measured on up to this many rows, which give a correlation to 0.005.
 _MOST_ROWS = 40_000
+#: Of many columns, up to this many are taken, evenly.
+_OF_MANY_COLUMNS = 40
 #: Each column is cut into up to this many bins for it, which keep nearly all of any correlation.
 _MOST_BINS = 12
 
@@ -20,15 +22,18 @@ def dependence(fitted: Fitted) -> tuple[float, float]:
     if len(rows.weights) > _MOST_ROWS:
         rows = rows.distinct()
         rows = rows.take(np.arange(0, len(rows.weights), 1 + len(rows.weights) // _MOST_ROWS))
-    counts = [histogram(column, rows.weights) for column in rows.values.T]
-    starts, strata = list(map(_bin_starts, counts)), Strata.of(rows.design, rows.weights)
-    scores, expected = np.empty((2, *rows.values.shape))
-    for j, shares in enumerate(fitted.population.row_shares(starts, strata.design)):
+    d, strata = rows.values.shape[1], Strata.of(rows.design, rows.weights)
+    chosen = range(0, d, 1 + d // _OF_MANY_COLUMNS if fitted.sample.model.has_many_columns else 1)
+    counts = {j: histogram(rows.values[:, j], rows.weights) for j in chosen}
+    starts = [_bin_starts(counts[j]) if j in counts else np.zeros(1, dtype=np.intp) for j in range(d)]
+    scores, expected = np.empty((2, len(rows.weights), len(chosen)))
+    by_column = fitted.population.row_shares(starts, strata.design)
+    for place, j in enumerate(chosen):
         of_bins, column = normal_scores(np.add.reduceat(counts[j], starts[j])), rows.values[:, j]
-        scores[:, j] = np.where(
+        scores[:, place] = np.where(
             np.isnan(column), np.nan, of_bins[np.searchsorted(starts[j], column, side="right") - 1]
         )
-        expected[:, j] = (shares @ of_bins)[strata.codes]
+        expected[:, place] = (by_column[j] @ of_bins)[strata.codes]
     return _mean_correlation(scores, rows.weights), _mean_correlation(scores - expected, rows.weights)
 
 

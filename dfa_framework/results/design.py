@@ -34,8 +34,8 @@ def design_variables(fitted: Fitted, rows: Rows) -> Variables:
     if design.has_offsets:
         variables |= _links(fitted)
     if design.groups:
-        d, sample = len(model.names), fitted.sample
-        means = np.array([group.moments.mean[:d] for group in fitted.population.groups])
+        sample = fitted.sample
+        means = np.array([group.column_moments.mean for group in fitted.population.groups])
         variables["group_size"] = ("group", weigh(design.group_of(sample.design), sample.weights))
         variables["group_fitted_mean"] = (("group", "indicator"), means)
     return variables

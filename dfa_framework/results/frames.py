@@ -11,7 +11,7 @@ import xarray as xr
 from ..errors import DFAError, nearest
 from .by_group import factor_moment
 from .effects import DIFFERENCE, Effect, coefficients_of, effects_of
-from .misfit import ResidualCorrelations, misplaced, missed_margins
+from .misfit import ResidualCorrelations, has_correlations, misplaced, missed_margins
 from .notices import notices_of
 from .parameters import (
     COVARIANCE,
@@ -162,6 +162,8 @@ def _matrix(name: str) -> Callable[[xr.Dataset], pd.DataFrame]:
 
 
 def _pairs(result: xr.Dataset) -> pd.DataFrame:
+    if not has_correlations(result):
+        raise DFAError("A result of so many indicators holds no pairs. Use `result.dfa.with_correlations()`.")
     residuals = ResidualCorrelations(result)
     first, second = at = np.nonzero(residuals.known)
     names = np.array(residuals.names, dtype=object)

@@ -45,10 +45,21 @@ def pair_sizes(result: xr.Dataset) -> FloatArray:
     return np.asarray(np.outer(answered, answered) / float(result["n_observations"]) / design_effect(result))
 
 
+def has_correlations(result: xr.Dataset) -> bool:
+    return "fitted_correlation" in result
+
+
 class ResidualCorrelations:
-    """The residual correlations, each pair once: which are `known`, and which are `clear` of the `bound`."""
+    """The residual correlations, each pair once: which are `known`, and which are `clear` of the `bound`.
+
+    A result of many columns holds none until they are asked for, and then has no pair.
+    """
 
     def __init__(self, result: xr.Dataset) -> None:
+        if not has_correlations(result):
+            empty = ("indicator", "other_indicator"), np.full((1, 1), np.nan)
+            result = result.isel(indicator=[0]).drop_dims("other_indicator", errors="ignore")
+            result = result.assign(observed_correlation=empty, fitted_correlation=empty)
         self.names: list[str] = result["indicator"].values.tolist()
         self.observed = result["observed_correlation"].values
         self.implied = result["fitted_correlation"].values

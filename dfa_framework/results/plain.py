@@ -140,7 +140,7 @@ def _misfit(result: xr.Dataset) -> dict[str, Any]:
     residuals = ResidualCorrelations(result)
     names, observed, fitted = residuals.names, residuals.observed.tolist(), residuals.implied.tolist()
     return {
-        "misplaced": dict(zip(names, misplaced(result).tolist(), strict=True)),
+        "misplaced": dict(zip(result["indicator"].values.tolist(), misplaced(result).tolist(), strict=True)),
         "missed_margins": missed_margins(result),
         "correlation_bound": residuals.bound,
         "missed_correlations": [

@@ -18,8 +18,11 @@ class ResidualCorrelation(dfa.Check):
 
     def run(self, fit: dfa.Fit) -> dfa.Verdict:
         pairs = np.triu_indices(len(fit.indicators), 1)
-        observed = fit.result["observed_correlation"].values[pairs]
-        fitted = fit.result["fitted_correlation"].values[pairs]
+        result = fit.result.dfa.with_correlations()
+        observed, fitted = (
+            result["observed_correlation"].values[pairs],
+            result["fitted_correlation"].values[pairs],
+        )
         gaps = np.abs(observed - fitted)
         if (unknown := int(np.isnan(gaps).sum())) == len(gaps):
             return dfa.Verdict(False, np.nan, self.max, "No two columns vary in the rows that answer both.")

@@ -33,6 +33,13 @@ class NegativeBinomial(dfa.Family):
         excess = (x - mu) / (1 + alpha * mu)
         return {"mu": excess / mu, "alpha": r * (excess + r * (np.log1p(alpha * mu) - step))}
 
+    def kernel(self, x: dfa.IntArray, mu: dfa.FloatArray, alpha: dfa.FloatArray) -> dfa.Curve:
+        count, total, odds = x.astype(float), x + 1 / alpha, alpha * mu
+        return lambda eta: count * eta - total * np.log1p(odds * np.exp(eta))
+
+    def information(self, mu: dfa.FloatArray, alpha: dfa.FloatArray) -> dfa.FloatArray:
+        return mu / (1 + alpha * mu)
+
     def derived(self, mu: dfa.FloatArray, alpha: dfa.FloatArray) -> dict[str, dfa.FloatArray]:
         return {"r": 1 / alpha, "p": 1 / (1 + alpha * mu)}
 

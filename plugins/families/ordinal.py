@@ -39,6 +39,22 @@ class Ordinal(dfa.Family):
     def gradient(self, x: dfa.IntArray, p: dfa.FloatArray) -> dict[str, dfa.FloatArray]:
         return {"p": _one_hot(x, p) / p}
 
+    def kernel(self, x: dfa.IntArray, p: dfa.FloatArray) -> dfa.Curve:
+        # P(x) is P(x at 0) e^eta / (P(< x) + P(>= x) e^eta) / (P(<= x) + P(> x) e^eta).
+        order = np.sign(np.arange(p.shape[-1]) - np.asarray(x)[..., None])
+        below, at, above = (np.vecdot(order == side, p) for side in (-1, 0, 1))
+        low, middle, high = (
+            below * (below + at),
+            below * above + (below + at) * (at + above),
+            above * (at + above),
+        )
+
+        def curve(eta: dfa.FloatArray) -> dfa.FloatArray:
+            odds = np.exp(eta)
+            return np.asarray(-np.log(low / odds + middle + high * odds))
+
+        return curve
+
     def start(self, x: dfa.IntArray, shares: dfa.FloatArray) -> dict[str, dfa.FloatArray]:
         assert self.top is not None
         counts = shares @ (x[:, None] == np.arange(self.top + 1)) + _SMOOTHING

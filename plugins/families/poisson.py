@@ -21,6 +21,13 @@ class Poisson(dfa.Family):
     def gradient(self, x: dfa.IntArray, mu: dfa.FloatArray) -> dict[str, dfa.FloatArray]:
         return {"mu": x / mu - 1}
 
+    def kernel(self, x: dfa.IntArray, mu: dfa.FloatArray) -> dfa.Curve:
+        count = x.astype(float)
+        return lambda eta: count * eta - mu * np.exp(eta)
+
+    def information(self, mu: dfa.FloatArray) -> dfa.FloatArray:
+        return mu
+
     def start(self, x: dfa.IntArray, shares: dfa.FloatArray) -> dict[str, dfa.FloatArray]:
         return {"mu": shares @ x}
 

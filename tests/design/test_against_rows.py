@@ -11,8 +11,8 @@ from scipy import stats
 
 import dfa_framework as dfa
 from dfa_framework.additive import pieces as additive_pieces
-from dfa_framework.linked.sites import likelihood as linked_likelihood
-from dfa_framework.linked.sites import pieces as linked_pieces
+from dfa_framework.linked.cells import likelihood as linked_likelihood
+from dfa_framework.linked.cells import rows as linked_rows
 from dfa_framework.model.population import population
 from dfa_framework.results.restore import restore_population
 
@@ -96,7 +96,7 @@ def test_the_fit_is_the_maximum(name):
 @pytest.mark.parametrize("name", ["unit", "linked"])
 def test_standard_errors_at_the_origin(name, monkeypatch):
     # A linked fit would keep a Hessian from a step before its maximum, which moves errors by up to 1%.
-    monkeypatch.setattr(linked_likelihood, "_SAME_HESSIAN", 0)
+    monkeypatch.setattr(linked_likelihood, "SAME_HESSIAN", 0)
     case, data, _, _ = fitted(name)
     result = case.fit(data, weights="count")
     at, errors = surface(case, data, result, case.twin(result))
@@ -170,8 +170,7 @@ def test_draws_from_a_spec(name):
 def test_many_strata_in_pieces(name, monkeypatch):
     case, data, whole, _ = fitted(name)
     monkeypatch.setattr(additive_pieces, "_STRATA_PER_PIECE", 50)
-    monkeypatch.setattr(linked_pieces, "_PIECE_SIZE", 600)
-    monkeypatch.setattr(linked_pieces, "_ROWS_FOR_STARTS", 80)
+    monkeypatch.setattr(linked_rows, "_CELLS_PER_TILE", 600)
     monkeypatch.setattr(population, "_REPRESENTATIVES", (50, 50))
     result = case.fit(data, weights="count")
     assert float(result.log_likelihood) == pytest.approx(float(whole.log_likelihood), abs=1e-4)

@@ -182,20 +182,10 @@ def test_too_many_factors():
         fit(wide(50, 2 * count, 1), {f"F{k}": [f"x{2 * k}", f"x{2 * k + 1}"] for k in range(count)})
 
 
-def test_too_many_parameters():
-    with pytest.raises(dfa.DataError, match=f"limit is {limits.MOST_LINKED_PARAMETERS:,}"):
-        fit(wide(100, limits.MOST_LINKED_PARAMETERS // 20 + 1, 19), {"F": ["x*"]}, scale=(0, 19))
-
-
 def test_too_many_cells(ratings, monkeypatch):
-    monkeypatch.setattr("dfa_framework.linked.model.MOST_LINKED_CELLS", 1000)
+    monkeypatch.setattr("dfa_framework.linked.engines.MOST_LINKED_CELLS", 1000)
     with pytest.raises(dfa.DataError, match="limit is 1,000 such cells"):
         fit(ratings, THREE)
-
-
-def test_too_many_cross_loadings():
-    with pytest.raises(dfa.DataError, match="fewer cross-loadings"):
-        fit(wide(2000, 200, 1), {f"F{k}": ["x*"] for k in range(15)})
 
 
 def test_a_loading_past_its_limit(ratings):

@@ -69,7 +69,7 @@ class Plots:
         reorder
             Put each factor's members together. False keeps the data's order, and draws no frames.
         """
-        return _drawn(ax, matrices.correlations, self._result, which, reorder)
+        return _drawn(ax, matrices.correlations, self._result.dfa.with_correlations(), which, reorder)
 
     def structure(self, *, wording: bool = True, ax: Place = None) -> Figure:
         """Draw the path diagram, with signed standardized loadings and a mark on each reversed indicator.

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ...contracts.criterion import CLEAR_DIFFERENCE
 from ...errors import listing
-from ...results.misfit import ResidualCorrelations, missed_margins
+from ...results.misfit import ResidualCorrelations, has_correlations, missed_margins
 from ...results.notices import notices_of
 from ...results.wording import stored_wording
 from ..forest import Forest
@@ -151,7 +151,9 @@ def fit(result: xr.Dataset) -> Verdict:
     poor_margins = _warns_of(result, _POOR_MARGINS) or bool(missed_margins(result))
     missed, pairs = residuals.missed, residuals.pairs
     tone: Tone
-    if missed > _POOR_SHARE * pairs:
+    if not has_correlations(result):
+        tone, answer = "", "With so many indicators, their correlations were not compared."
+    elif missed > _POOR_SHARE * pairs:
         tone, answer = "bad", "Poorly: it misses much of how the indicators are related."
     elif missed:
         tone, answer = "warning", f"In part: it misses {missed:,} of the {pairs:,} correlations."

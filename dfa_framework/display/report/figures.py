@@ -13,6 +13,7 @@ import xarray as xr
 
 from ...errors import DFAError
 from ...results.effects import effects_of
+from ...results.misfit import has_correlations
 from ...results.parameters import REGRESSION, Parameters
 from ...results.restore import restore_population
 from ...results.stored import group_names, is_linked
@@ -71,7 +72,8 @@ def figures(result: xr.Dataset) -> dict[str, list[Image]]:
         "comparison": (result.sizes.get("model", 0) > 1, criteria.comparison),
     }
     drawn = {key: [_image(draw, result)] for key, (applies, draw) in plots.items() if applies}
-    drawn["correlations"] = _correlations(result)
+    if has_correlations(result):
+        drawn["correlations"] = _correlations(result)
     if with_categories(result):
         drawn["categories"] = _curves(categories, result, model)
     # A normal indicator gives the same information everywhere, which the reliability has told.

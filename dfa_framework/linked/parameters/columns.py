@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...arrays import FloatArray, IntArray
+from ...arrays import FloatArray
 from ...contracts.parameters import ByName, Parameter, Positive
 from ...indicators.design import Design, centred_terms, coefficient_label
 from ...limits import LARGEST_EFFECT, LARGEST_LOADING
@@ -37,23 +37,19 @@ class LinkedComponent(ParameterSet):
         """Say whether the linked parameter stands for 0 in some row of coordinates."""
         return bool((np.abs(self.values(z)[self.linked.name]) < self.linked.at_end).any())
 
-    def moved(
-        self, z: FloatArray, eta: FloatArray, nearer: bool = False, owner: IntArray | None = None
-    ) -> ByName:
+    def moved(self, z: FloatArray, eta: FloatArray, nearer: bool = False) -> ByName:
         """Return the parameters for coordinates (..., coordinate), each at its own etas (..., eta).
 
         They have the axes (..., 1, eta), so that they broadcast with a column of values. A linked parameter
-        that stands for 0 is a tiny number, and with ``nearer`` a far tinier one. Where rows of etas share
-        coordinates, ``owner`` gives each one's place along the last of the leading axes.
+        that stands for 0 is a tiny number, and with ``nearer`` a far tinier one.
         """
         values = {}
         for name, value in self.values(z.reshape(-1, self.size)).items():
-            value = value.reshape(*z.shape[:-1], 1, 1, *value.shape[1:])
-            values[name] = value if owner is None else value.take(owner, axis=z.ndim - 2)
+            values[name] = value.reshape(*z.shape[:-1], 1, 1, *value.shape[1:])
         if nearer:
             linked = values[self.linked.name]
             values[self.linked.name] = np.where(np.abs(linked) < self.linked.at_end, linked**2, linked)
-        return self.component.moved(values, eta[..., None, :] * self.component.eta_unit)
+        return self.component.moved(values, eta[..., None, :], self.component.eta_unit)
 
 
 class ColumnParameters(ParameterSet):

@@ -40,7 +40,7 @@ class LinkedLayout(Model):
     ) -> None:
         super().__init__(spec, codings, largest, design)
         assert isinstance(self.loadings, LinkedLoadings)
-        self.correlated = self.loadings.correlates
+        self.correlated, self.response = self.loadings.correlates, self.loadings.response_model
         self._components: dict[Component, LinkedComponent] = {}
         self._parameters: dict[object, ParameterSet] = {}
         self._free_geometries: dict[Part, Geometry] = {}
@@ -62,9 +62,9 @@ class LinkedLayout(Model):
         blocks: list[Block] = []
         for part in self.parts(structure):
             blocks += (
-                self._blocks(part, None)
-                if part.factors
-                else [Block(j, self.alone(j)) for j in part.indicators]
+                [Block(j, self.alone(j)) for j in part.indicators]
+                if self.is_additive(part)
+                else self._blocks(part, None)
             )
         return in_each_group(blocks, self.design.n_groups)
 
@@ -206,6 +206,10 @@ class LinkedLayout(Model):
 
     def _geometry(self, part: Part, coordinates: Coordinates, group: int) -> Geometry:
         return Geometry(coordinates, _parents(part, part.indicators), self.design, group)
+
+    def is_additive(self, part: Part) -> bool:
+        """Say whether a part is also one of an additive model: no factor, and not both densities and probabilities."""
+        return not part.factors and len({self.observations[j].lattice is None for j in part.indicators}) == 1
 
     def alone(self, j: int, profiled: Address | None = None) -> Component | Regression:
         """Return the parameters of a column that is in no factor."""

@@ -77,7 +77,7 @@ class Matrices:
         terms = self.geometry.design.factor_covariates
         return np.asarray(self.shifts[:, : len(terms)] @ [term.centre / term.scale for term in terms])
 
-    @property
+    @cached_property
     def effects(self) -> FloatArray:
         """(column, feature): what each of a row's features adds to eta, directly or through the factors."""
         return np.hstack([self.coefficients, self.loadings @ self.shifts])

@@ -27,21 +27,23 @@ class EtaGrid:
         numbers = np.arange(len(curves))[:, None, None]
         return Interpolant(self._grid, curves)(numbers, self._places(offsets)[None])
 
-    def kernel(self, offsets: FloatArray) -> FloatArray:
-        """Return the weights (row, eta) that average any curve over the normal, in rows with these offsets."""
-        places = self._places(offsets)
-        blank = Interpolant(self._grid, np.zeros((len(offsets), len(self.etas))))
-        return blank.spread(
-            np.arange(len(offsets))[:, None], places, np.broadcast_to(self._weights, places.shape)
-        )
+    def averaged(self, curves: FloatArray, power: int = 0) -> FloatArray:
+        """Return curves (curve, eta) averaged over the normal about each of `etas`, times this power of it."""
+        kernel = self._grid.spread(self._slope * self._points, self._weights * self._points**power)
+        return np.array([np.correlate(curve, kernel, "same") for curve in curves])
+
+    def at(self, curves: FloatArray, offsets: FloatArray) -> FloatArray:
+        """Return curves (curve, eta) at these offsets."""
+        return Interpolant(self._grid, curves)(np.arange(len(curves))[:, None], offsets[None] - self._centre)
+
+    def shares(self, offsets: FloatArray, shares: FloatArray) -> FloatArray:
+        """Return the weights on `etas` that average a curve over offsets with these shares."""
+        return self._grid.spread(offsets - self._centre, shares)
 
     def mean_kernel(self, offsets: FloatArray, shares: FloatArray) -> FloatArray:
-        """Return the mean of those over rows with these shares."""
-        blank = Interpolant(self._grid, np.zeros((1, len(self.etas))))
-        return np.asarray(
-            blank.spread(np.zeros(1, dtype=np.intp), self._places(offsets), np.outer(shares, self._weights))[
-                0
-            ]
+        """Return those that average it over the normal too."""
+        return np.convolve(
+            self.shares(offsets, shares), self._grid.spread(self._slope * self._points, self._weights), "same"
         )
 
     def _places(self, offsets: FloatArray) -> FloatArray:

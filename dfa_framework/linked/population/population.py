@@ -8,18 +8,25 @@ import numpy as np
 from ...arrays import FloatArray, IntArray
 from ...contracts.family import Family
 from ...indicators.rows import Rows
-from ...model.population.population import Moments, Population, Posterior, Predictive
+from ...model.population.population import (
+    NO_VARIANCE,
+    ColumnMoments,
+    Moments,
+    Population,
+    Posterior,
+    Predictive,
+)
 from ...model.population.views import AnswerCurves, Bins, InformationCurve
 from ...model.sample import Sample
-from ...model.structure import Structure
+from ...model.structure import Part, Structure
 from ...optimiser.blocks import Point
+from ..engines import part_posterior
 from ..parameters.layout import LinkedLayout
 from ..responses import Column, Responses
 from .bin_curves import BinCurves
 from .binned import BinnedLinked
 from .eta_grid import EtaGrid
 from .normal import NormalLinked
-from .posterior import part_draws, part_posterior
 from .prediction import MomentCurves, predictive
 
 #: The grid of a standardised eta has at least this reach. An unbounded count's second moment lies twice its
@@ -29,6 +36,8 @@ _REACH, _FURTHEST_REACH = 7.0, 10.0
 _LONGEST_STEP, _SHORTEST_STEP = 0.08, 0.025
 #: Mehler's series for a pair of columns ends when its terms are this small, or at this order.
 _NEGLIGIBLE, _MOST_TERMS = 1e-11, 200
+#: One product gives the coefficients of so many terms.
+_TERMS_AT_ONCE = 20
 #: A margin ends where this much is left, or at this multiple of the largest answer.
 _MARGIN_TAIL, _MARGIN_REACH = 1e-9, 8
 #: About a second pays for this many sites of rows, or this many totals on the way to their draws.
@@ -41,7 +50,7 @@ _AFFORDABLE_ROWS = (500, 50_000)
 #: Totals beyond the largest answer may peak more sharply than it does, and get this much room.
 _CURVATURE_MARGIN = 4
 #: With a design, a column's curves are interpolated between etas whose step lies in this range.
-_ETA_STEPS = (0.03, 0.15)
+_ETA_STEPS = (0.03, 0.25)
 #: The strata that stand for a design have up to this many cells, but are no fewer than the second.
 _STRATA_CELLS, _FEWEST_STRATA = 20_000, 500
 #: They are taken in runs of this many numbers, which bounds memory.
@@ -59,6 +68,7 @@ class LinkedPopulation(Population):
         super().__init__(sample, structure, point, group)
         self._linked_model = model
         self.whole = model.matrices(structure, point)
+        self._columns: dict[int, Column] = {}
         self._responses: dict[int, Responses] = {}
         self._curvatures: dict[int, float] = {}
         self._eta_grids: dict[int, EtaGrid] = {}
@@ -71,17 +81,27 @@ class LinkedPopulation(Population):
         return values
 
     def margin(self, j: int) -> FloatArray:
-        values, widths, probabilities = self.responses(j)
-        p = np.maximum(probabilities @ self._weights_along(j), 0)
-        last = int(values[-1])
-        if self.model.observations[j].top is None and j not in self.model.continuous:
-            largest = max(int(self.sample.cells[j].low.max()), self.model.largest[j])
-            last = int(values[np.searchsorted(p.cumsum()[:-1], 1 - _MARGIN_TAIL)])
-            last = max(min(last, _MARGIN_REACH * (largest + 8)), largest + 1)
+        observation, largest = self.model.observations[j], self.model.largest[j]
+        if observation.top is None and j not in self.model.continuous:
+            largest = max(int(self.sample.cells[j].low.max()), largest)
+            weights, etas = self._weights_along(j), self._etas_along(j)
+            matters = np.abs(weights) > _NEGLIGIBLE
+            column, reach = self.column(j), _MARGIN_REACH * (largest + 8)
+            values, widths, probabilities = column.responses(
+                column.totals_to(reach, self.whole.slopes[j]), etas[matters]
+            )
+            p = np.maximum(probabilities @ weights[matters], 0)
+            last = max(
+                min(int(values[np.searchsorted(p.cumsum()[:-1], 1 - _MARGIN_TAIL)]), reach), largest + 1
+            )
+        else:
+            values, widths, probabilities = self.responses(j)
+            p, last = np.maximum(probabilities @ self._weights_along(j), 0), int(values[-1])
         totals = np.arange(last + 1)
         margin = np.interp(totals, values, p / widths, left=0, right=0)
         # Between values that stand for themselves alone there are none.
-        margin[(np.interp(totals, values, widths) == 1) & ~np.isin(totals, values)] = 0
+        if observation.modifiers:
+            margin[(np.interp(totals, values, widths) == 1) & ~np.isin(totals, values)] = 0
         if last < values[-1]:
             # The last entry takes the tail.
             margin[-1] = max(1 - margin[:-1].sum(), margin[-1])
@@ -107,16 +127,18 @@ class LinkedPopulation(Population):
         return np.where(owner[:, None] == owner, np.diag(mean), table)
 
     def row_shares(self, starts: Sequence[IntArray], design: FloatArray) -> list[FloatArray]:
-        shares = []
+        shares: list[FloatArray] = []
         for j, (own, offsets) in enumerate(zip(starts, self.etas(design).T, strict=True)):
+            if len(own) == 1:
+                shares.append(np.ones((len(design), 1)))
+                continue
             in_bins = BinCurves(self.model.observations[j], own)
             if not self.whole.slopes[j]:
                 shares.append(in_bins(self.column(j), offsets).T)
                 continue
             grid = self._grid_over(j, offsets)
             curves = in_bins(self.column(j), grid.etas)
-            runs = np.array_split(offsets, 1 + len(offsets) * len(grid.etas) // _KERNEL_AT_ONCE)
-            shares.append(np.maximum(np.vstack([grid.kernel(run) @ curves.T for run in runs]), 0))
+            shares.append(np.maximum(grid.at(grid.averaged(curves), offsets), 0).T)
         return shares
 
     def answer_curves(self, j: int, k: int, starts: IntArray) -> AnswerCurves:
@@ -135,19 +157,29 @@ class LinkedPopulation(Population):
         return self.whole.offsets(design)
 
     def posterior(self, rows: Rows, exact: bool = True) -> Posterior:
-        """Unless ``exact``, the approximation by expectation propagation is left uncorrected."""
         model, structure, whole, count = self._linked_model, self.structure, self.whole, len(rows.weights)
         log_likelihood = np.zeros(count)
         mean = np.zeros((count, len(structure.factors)))
         variance = np.ones_like(mean)
         answered = rows.answered
         sample = Sample(model, rows._replace(weights=np.ones(count)))
-        for part in model.parts(structure) if answered.any() else ():
-            places = [structure.factors.index(factor) for factor, _ in part.names]
-            logs, means, variances = part_posterior(model, sample, part, self.point, exact)
-            log_likelihood[answered] += logs
-            cells = np.ix_(np.flatnonzero(answered), np.array(places, dtype=np.intp))
-            mean[cells], variance[cells] = means, variances
+        parts = model.parts(structure) if answered.any() else []
+        # All the columns in no factor are scored at once.
+        alone = tuple(j for part in parts if not part.factors for j in part.indicators)
+        for part in [*(part for part in parts if part.factors), *([Part(alone)] if alone else [])]:
+            with np.errstate(all="ignore"):
+                posterior = part_posterior(model, sample, part, self.point)
+                logs, means, covariances = posterior.moments(exact)
+            places = np.array([structure.factors.index(factor) for factor, _ in part.names], dtype=np.intp)
+            root, patterns = whole.root[np.ix_(places, places)], posterior.patterns
+            is_possible = (~posterior.impossible.any(axis=1) & (logs > -np.inf))[patterns]
+            log_likelihood[answered] += np.where(is_possible, logs[patterns], -np.inf)
+            cells = np.ix_(np.flatnonzero(answered), places)
+            for moments, of_patterns in (
+                (mean, means @ root.T),
+                (variance, np.vecdot(root @ covariances, root)),
+            ):
+                moments[cells] = np.where(is_possible[:, None], of_patterns[patterns], np.nan)
         mean = whole.means_at_centre() + whole.factor_means(rows.design) + whole.sd * mean
         variance *= whole.sd**2
         return Posterior(log_likelihood, mean, variance, mean, variance)
@@ -173,9 +205,10 @@ class LinkedPopulation(Population):
         drawn, answered = rng.standard_normal((len(rows.weights), len(factors))) @ whole.root.T, rows.answered
         sample = Sample(model, rows._replace(weights=np.ones(len(drawn))))
         for part in (part for part in model.parts(self.structure) if part.factors and answered.any()):
-            cells = np.flatnonzero(answered)[:, None], np.array([factors.index(f) for f, _ in part.names])
+            places = np.array([factors.index(factor) for factor, _ in part.names])
             with np.errstate(all="ignore"):
-                drawn[cells] = part_draws(model, sample, part, self.point, rng)
+                sources = part_posterior(model, sample, part, self.point, apart=True).draws(rng)
+            drawn[np.ix_(np.flatnonzero(answered), places)] = sources @ whole.root[np.ix_(places, places)].T
         etas = drawn @ (whole.loadings * whole.sd).T + self.etas(rows.design)
         return np.column_stack([self.column(j).draw(rng, eta) for j, eta in enumerate(etas.T)])
 
@@ -185,7 +218,9 @@ class LinkedPopulation(Population):
 
     def column(self, j: int) -> Column:
         """Return a column at its fitted parameters."""
-        return Column(*self.whole.own(j), self.model.observations[j])
+        if j not in self._columns:
+            self._columns[j] = Column(*self.whole.own(j), self.model.observations[j])
+        return self._columns[j]
 
     def responses(self, j: int) -> Responses:
         """Return a column's distribution along its direction: at each point of `grid`, or of its grid of etas."""
@@ -248,6 +283,46 @@ class LinkedPopulation(Population):
         offsets, shares = self._strata
         return self._eta_grid(j).mean_kernel(offsets[:, j], shares)
 
+    def _etas_along(self, j: int) -> FloatArray:
+        """Return the etas that those weights belong to."""
+        return self._eta_grid(j).etas if self.model.design else self.whole.slopes[j] * self.grid[0]
+
+    def _moment_curves(self, j: int) -> tuple[float, FloatArray]:
+        """Return an origin near a column's values, and their mean and mean square from it at those etas."""
+        column = self.column(j)
+        if curves := column.stated_moments(self._etas_along(j)):
+            return curves
+        origin, values = column.recorded(self.responses(j))
+        return origin, np.array([values, values**2]) @ self.responses(j).probabilities
+
+    @cached_property
+    def column_moments(self) -> ColumnMoments:
+        if not self.model.has_many_columns:
+            return super().column_moments
+        points, weights = self.grid
+        table = np.empty((4, len(self.model.names)))
+        for j in range(len(self.model.names)):
+            origin, (mean, square) = self._moment_curves(j)
+            if self.model.design:
+                grid, (offsets, shares) = self._eta_grid(j), self._strata
+                averages, (with_source,) = (
+                    grid.averaged(np.array([mean, square, mean**2])),
+                    grid.averaged(mean[None], 1),
+                )
+                figures = np.array([*averages[:2], averages[2] - averages[0] ** 2, with_source])
+                table[:, j] = figures @ grid.shares(offsets[:, j], shares)
+            else:
+                table[:, j] = (
+                    np.array([mean, square, mean**2 - (mean @ weights) ** 2, mean * points]) @ weights
+                )
+            table[:2, j] = origin + table[0, j], table[1, j] - table[0, j] ** 2
+        mean, variance, shared, with_source = table
+        variance = np.where(
+            variance > NO_VARIANCE * ~np.isin(range(len(mean)), self.model.continuous), variance, np.inf
+        )
+        with_factor = (with_source / np.sqrt(variance))[:, None] * (self.whole.directions @ self.whole.root.T)
+        return ColumnMoments(mean, variance, shared[:, None] * self.whole.shares, with_factor)
+
     def _eta_grid(self, j: int) -> EtaGrid:
         if j not in self._eta_grids:
             self._eta_grids[j] = self._grid_over(j, self._strata[0][:, j])
@@ -275,8 +350,7 @@ class LinkedPopulation(Population):
         d, whole = len(self.model.names), self.whole
         points, weights = self.grid
         directions = np.vstack([whole.directions, whole.root])
-        origins, values = zip(*(self.column(j).recorded(self.responses(j)) for j in range(d)), strict=True)
-        curves = [np.array([own, own**2]) @ self.responses(j).probabilities for j, own in enumerate(values)]
+        origins, curves = zip(*map(self._moment_curves, range(d)), strict=True)
         mean, squares, between = np.zeros(d), np.zeros(d), np.zeros((d, d))
         covariance = np.zeros((len(directions), len(directions)))
         for along, shares in self._in_strata(curves):
@@ -302,7 +376,8 @@ class LinkedPopulation(Population):
             sites += len(self.model.names)
         affordable = min(
             _AFFORDABLE_SITES / max(sites, 1),
-            _AFFORDABLE_TOTALS / (np.delete(self.moments.mean, self.model.continuous) + 1).sum(),
+            _AFFORDABLE_TOTALS
+            / (np.delete(self.column_moments.mean, self.model.continuous) + 1).sum(initial=1),
         )
         families = (self.model.columns.families[j] for j in self.model.continuous)
         if inverted := sum(type(family).sample is Family.sample for family in families):
@@ -324,14 +399,25 @@ class LinkedPopulation(Population):
         products, power = np.zeros(correlation.shape), np.ones(correlation.shape)
         # What the terms so far leave of each curve's mean square bounds the rest of the series.
         left = mean_square
-        previous, polynomial = np.zeros(len(points)), np.ones(len(points))
-        for order in range(1, _MOST_TERMS):
-            coefficients = weighted @ polynomial
+        flat, previous, polynomial = (
+            weighted.reshape(-1, len(points)),
+            np.zeros(len(points)),
+            np.ones(len(points)),
+        )
+        for order in range(_MOST_TERMS):
+            if not order % _TERMS_AT_ONCE:
+                polynomials = []
+                for n in range(order, order + _TERMS_AT_ONCE):
+                    polynomials.append(polynomial)
+                    previous, polynomial = (
+                        polynomial,
+                        (points * polynomial - np.sqrt(n) * previous) / np.sqrt(n + 1),
+                    )
+                of_orders = (np.array(polynomials) @ flat.T).reshape(_TERMS_AT_ONCE, *curves.shape[:2])
+            coefficients = of_orders[order % _TERMS_AT_ONCE]
             products += power * (coefficients @ coefficients.T)
             power = power * correlation
             left = left - np.vecdot(coefficients, coefficients)
             if not (np.abs(power).max(axis=1) * left > _NEGLIGIBLE * mean_square).any():
                 break
-            following = (points * polynomial - np.sqrt(order - 1) * previous) / np.sqrt(order)
-            previous, polynomial = polynomial, following
         return np.where(together, np.tensordot(weighted, curves, ((1, 2), (1, 2))), products)

@@ -9,10 +9,12 @@ from ...contracts.family import is_categorical
 from ...errors import Notice, listing
 from ...limits import LARGEST_LOADING
 from ...model.reporter import FittedModel
+from ...model.sample import Sample
+from ...optimiser.likelihood import VastLikelihood
+from ..likelihood import LinkedLikelihood
 from ..parameters.columns import LOADING
 from ..parameters.identification import unidentified_factors
 from ..population.population import LinkedPopulation
-from ..sites.likelihood import LinkedLikelihood
 from ..standardized import error_variances_of
 
 #: From this slope a rating's standardized loading is above 0.98, and its answers are all but a step.
@@ -69,9 +71,11 @@ def _unidentified(fitted: FittedModel) -> Iterator[Notice]:
     names: list[str] = []
     for part, likelihood in fitted.likelihoods.items():
         # Covariates and groups that move the factors can identify what correlations alone do not.
-        if isinstance(likelihood, LinkedLikelihood) and not likelihood.geometry.has_effects:
-            marked = unidentified_factors(likelihood.geometry, fitted.examined[part].z)
-            names += map(fitted.structure.name, compress(likelihood.geometry.factors.factors, marked))
+        if isinstance(likelihood, LinkedLikelihood) and not (
+            likelihood.groups[0].has_effects or isinstance(likelihood, VastLikelihood)
+        ):
+            marked = unidentified_factors(likelihood.groups[0], fitted.examined[part].z)
+            names += map(fitted.structure.name, compress(likelihood.groups[0].factors.factors, marked))
     if names:
         yield Notice(
             "not_identified",
@@ -83,7 +87,7 @@ def _unidentified(fitted: FittedModel) -> Iterator[Notice]:
 
 def _duplicate_columns(fitted: FittedModel) -> Iterator[Notice]:
     sample, pairs = fitted.sample, []
-    for i, j in np.argwhere(np.triu(np.abs(sample.rank_correlation) > _NEAR_COPY, 1)).tolist():
+    for i, j in _near_copies(sample):
         both = sample.rows.values[:, [i, j]]
         both = both[~np.isnan(both).any(axis=1)]
         n_pairs, n_first, n_second = (len(np.unique(v, axis=0)) for v in (both, both[:, 0], both[:, 1]))
@@ -97,6 +101,15 @@ def _duplicate_columns(fitted: FittedModel) -> Iterator[Notice]:
             f"These columns hold the same answers, up to their coding: {listing(pairs)}. A factor will be spent "
             "on their agreement. Keep one of each pair.",
         )
+
+
+def _near_copies(sample: Sample) -> list[list[int]]:
+    """Return the pairs of columns that are worth comparing. Of many columns, those are the very same ones."""
+    if not sample.model.has_many_columns:
+        return list(np.argwhere(np.triu(np.abs(sample.rank_correlation) > _NEAR_COPY, 1)).tolist())
+    first: dict[bytes, int] = {}
+    pairs = [[first.setdefault(column.tobytes(), j), j] for j, column in enumerate(sample.rows.values.T)]
+    return [pair for pair in pairs if pair[0] != pair[1]]
 
 
 def _unused_categories(fitted: FittedModel, population: LinkedPopulation) -> Iterator[Notice]:

@@ -9,14 +9,15 @@ from ...arrays import FloatArray, IntArray
 from ...model.columns.capped import capped
 from ...model.consistency import consistency
 from ...model.reporter import Figure, FittedModel
+from ...model.sample import Sample
 from ...model.structure import Part
 from ...optimiser.uncertainty import Examined, delta_method
+from ..likelihood import LinkedLikelihood
 from ..parameters.columns import MEAN
 from ..parameters.geometry import Geometry
 from ..parameters.layout import LinkedLayout
 from ..parameters.matrices import Matrices
 from ..population.population import LinkedPopulation
-from ..sites.likelihood import LinkedLikelihood
 from ..standardized import ErrorVariances, error_variances_of, standardized
 
 #: A loading on its edge is reported as that edge, which it misses by less than this many digits.
@@ -49,9 +50,6 @@ def figures(
         of_moments[:, factors] = _moment_errors(matrices.geometry, examined)
         reliability[factors] = _reliability(fitted, part, group, matrices)
     loadings = standardized(whole.loadings * whole.sd, whole.etas, error_variances)
-    latent = standardized(whole.etas, whole.etas, error_variances)
-    latent = latent @ latent.T
-    np.fill_diagonal(latent, 1)
     # A factor over factors reaches the columns through them.
     effects = loadings @ np.linalg.inv(np.eye(size) - whole.factor_loadings)
     correlation = np.clip(whole.root @ whole.root.T, -1, 1)
@@ -64,8 +62,21 @@ def figures(
         "mean": Figure(whole.means, of_moments[0]),
         "variance": Figure(whole.sd**2, of_moments[1]),
         "factor_reliability": Figure(reliability),
-        **consistency(fitted.sample, members, effects, latent),
+        **_consistency(
+            fitted.sample, members, effects, standardized(whole.etas, whole.etas, error_variances)
+        ),
     }
+
+
+def _consistency(
+    sample: Sample, members: Sequence[Sequence[int]], effects: FloatArray, on_sources: FloatArray
+) -> dict[str, Figure]:
+    """Return omega and its kin, which need every pair of columns."""
+    if sample.model.has_many_columns:
+        return {f"factor_{name}": Figure(np.full(len(members), np.nan)) for name in ("omega", "alpha", "ave")}
+    latent = on_sources @ on_sources.T
+    np.fill_diagonal(latent, 1)
+    return consistency(sample, members, effects, latent)
 
 
 def _loading_errors(matrices: Matrices, examined: Examined, errors: ErrorVariances) -> FloatArray:

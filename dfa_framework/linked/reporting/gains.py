@@ -6,11 +6,14 @@ from ...arrays import IntArray
 from ...model.reporter import FittedModel
 from ...model.structure import Part, Structure
 from ...optimiser.blocks import Node
+from ...optimiser.likelihood import VastLikelihood
+from ..likelihood import LinkedLikelihood
 from ..parameters.factors import FactorParameters
-from ..sites.likelihood import LinkedLikelihood
 
 #: The cost, over all the factors of a part, up to which those that share their columns are refitted.
 _REFIT_BUDGET = 4e8
+#: A wide table's fit is quick for its cost, and a refit would add half as much again.
+_WIDE_REFIT_BUDGET = 5e6
 
 
 def quick_gains(fitted: FittedModel, one_refit: bool = False) -> dict[Node, float]:
@@ -22,7 +25,7 @@ def quick_gains(fitted: FittedModel, one_refit: bool = False) -> dict[Node, floa
     """
     gains: dict[Node, float] = {}
     for part, likelihood in fitted.likelihoods.items():
-        if isinstance(likelihood, LinkedLikelihood):
+        if isinstance(likelihood, LinkedLikelihood) and part.factors:
             gains |= _gains_in_part(fitted, part, likelihood, one_refit)
     return gains
 
@@ -31,18 +34,17 @@ def _gains_in_part(
     fitted: FittedModel, part: Part, likelihood: LinkedLikelihood, one_refit: bool
 ) -> dict[Node, float]:
     structure, sample = fitted.structure, fitted.sample
-    geometry, free = likelihood.geometry, likelihood.coordinates.free
+    geometry, free = likelihood.groups[0], likelihood.coordinates.free
     tied = {node for tie in sample.model.constraints.ties for node, _ in tie}
     separate = [factor for factor in geometry.factors.factors if _is_separate(structure, factor)]
     gains: dict[Node, float] = {}
     n_refits = 1 if one_refit else len(part.factors) - len(separate)
-    if n_refits * likelihood.cost > _REFIT_BUDGET:
+    if n_refits * likelihood.cost > (
+        _WIDE_REFIT_BUDGET if isinstance(likelihood, VastLikelihood) else _REFIT_BUDGET
+    ):
         gains = dict.fromkeys(part.members, np.nan)
     if not separate:
         return gains
-    with np.errstate(all="ignore"):
-        runs = (run for own in likelihood.integrands(fitted.examined[part].z) for run in own.runs())
-        predictive = np.asarray(sum(run.weights @ run.beliefs.log_predictive() for run in runs))
     alone = fitted.scores_alone([j for factor in separate for j in structure.below(factor) if j not in tied])
     for factor in separate:
         below = structure.below(factor)
@@ -50,7 +52,9 @@ def _gains_in_part(
             continue
         columns = [part.indicators.index(j) for j in below]
         # Only the difference counts, so the rest of the row's likelihood is left out of both.
-        with_factor = sample.criterion(part, -predictive[geometry.site[columns[0]]], int(free.sum()))
+        with_factor = sample.criterion(
+            part, -likelihood.log_predictive(fitted.examined[part].z, columns), int(free.sum())
+        )
         without = sum(alone[j] for j in below)
         rest = Part(part.indicators, frozenset(f for f in part.factors if f[0] != factor))
         if rest.factors:
@@ -76,7 +80,7 @@ def _places(likelihood: LinkedLikelihood, factor: Node, nodes: list[Node]) -> In
         for block, own in blocks
         if block.node in nodes and not isinstance(block.parameters, FactorParameters)
     ]
-    for geometry in likelihood.pieces.groups:
+    for geometry in likelihood.groups:
         k = geometry.factors.factors.index(factor)
         places.append(geometry.factor_places[[k in ends for ends in geometry.factors.ends]])
     return np.unique(np.concatenate(places))

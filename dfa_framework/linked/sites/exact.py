@@ -11,11 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import BoolArray, FloatArray, IntArray
-from .cubature import is_grid, shifted_nodes
+from ..cubature import TARGET_ERROR, shifted_nodes
 from .integrand import Integrand, Run, evaluate
 
-#: The standard error that a log-likelihood is given. It is well within the 0.5 that is promised.
-TARGET_ERROR = 0.3
 #: In evaluations of a site, of which a second pays for 20 million: what is spent whatever the error, and
 #: the most that is spent to reach the target.
 FREE_EFFORT, _MOST_EFFORT = 3e6, 1e9
@@ -143,11 +141,6 @@ def weighted_nodes(run: Run, directions: FloatArray, rng: np.random.Generator, c
         axis=1
     )
     return Weighted(beliefs.mean[:, :, None] + away, sites, weights, site_weights, gain, gains)
-
-
-def sharpens_moments(integrand: Integrand, count: int) -> bool:
-    """Say whether the nodes give better posterior moments than the approximation does."""
-    return is_grid(integrand.tangent.directions.shape[1], count)
 
 
 def _plenty(integrand: Integrand) -> int:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import FloatArray, IntArray
+from ...model.patterns import weigh
 
 # The trapezoid rule's error falls exponentially with the spacing. It is near 1e-6 at these limits: a step
 # in all, in posterior standard deviations, and in units of eta.
-_LONGEST_STEP, _STEP_IN_SDS, STEP_IN_ETA = 0.4, 1.25, 0.8
+_LONGEST_STEP, _STEP_IN_SDS, _STEP_IN_ETA = 0.4, 1.25, 0.8
 #: A posterior narrower than this would need over 300 points. It gets nodes of its own, between the points.
 _NARROW = 0.04
 #: Where those nodes would be many, that bound falls to as little as this share.
@@ -71,13 +72,29 @@ class Grid(NamedTuple):
         """How many points an interpolation goes through."""
         return 8 if self.adaptive else 4
 
+    def spread(self, s: FloatArray, weights: FloatArray) -> FloatArray:
+        """Return weights on the points that give any smooth curve the same sum as these weights at ``s`` do."""
+        size = 2 * math.ceil(self.reach / self.step) + 1
+        first, distance = self.locate(s, size)
+        by_point = np.vander(distance, self.order, increasing=True) @ _to_coefficients(self.order)
+        return weigh(
+            (first[:, None] + np.arange(self.order)).ravel(), (by_point * weights[:, None]).ravel(), size
+        )
+
+    def locate(self, s: FloatArray, size: int) -> tuple[IntArray, FloatArray]:
+        """Return the first of the points that an interpolation goes through, and the distance from their middle."""
+        # Beyond the grid a curve keeps its last value.
+        position = np.fmin(np.fmax(s / self.step + size // 2, 0), size - 1)
+        first = np.minimum(np.maximum(position.astype(np.intp) - (self.order // 2 - 1), 0), size - self.order)
+        return first, position - first - (self.order - 1) / 2
+
     def suiting(self, spread: Spread, steepest: float, largest: int) -> "Grid":
         """Return this grid if it suits, and else one that does.
 
         ``steepest`` is the most that eta changes in a unit, and ``largest`` the largest answer.
         """
         narrowest, widest, furthest = spread
-        longest_node = min(_LONGEST_NODE_STEP, STEP_IN_ETA / widest) if widest > 0 else _LONGEST_NODE_STEP
+        longest_node = min(_LONGEST_NODE_STEP, _STEP_IN_ETA / widest) if widest > 0 else _LONGEST_NODE_STEP
         # The more nodes the widest posterior would need, the more points are cheaper than they are.
         narrow = _NARROW * max(longest_node / _LONGEST_NODE_STEP, _LEAST_NARROW_SHARE)
         adaptive = narrowest < (1.5 * narrow if self.adaptive else narrow)
@@ -85,7 +102,7 @@ class Grid(NamedTuple):
             in_eta = min(_ADAPTIVE_STEP_IN_ETA / largest ** (1 / 8), _LONGEST_ADAPTIVE_STEP)
             longest = in_eta / max(steepest, 1)
         else:
-            longest = min(_LONGEST_STEP, _STEP_IN_SDS * narrowest, STEP_IN_ETA / max(steepest, 1))
+            longest = min(_LONGEST_STEP, _STEP_IN_SDS * narrowest, _STEP_IN_ETA / max(steepest, 1))
         reach, needed = self.reach, float(np.clip(furthest, *_REACHES))
         if not needed <= reach < 2 * needed:
             # A posterior that the grid cuts off understates what it needs.
@@ -146,11 +163,8 @@ class Interpolant:
         return spread
 
     def _locate(self, curve: IntArray, s: FloatArray) -> tuple[IntArray, FloatArray]:
-        order, count = self._grid.order, self._size - self._grid.order + 1
-        # Beyond the grid a curve keeps its last value.
-        position = np.fmin(np.fmax(s / self._grid.step + self._size // 2, 0), self._size - 1)
-        first = np.clip(position.astype(np.intp) - (order // 2 - 1), 0, count - 1)
-        return curve * count + first, position - first - (order - 1) / 2
+        first, distance = self._grid.locate(s, self._size)
+        return curve * (self._size - self._grid.order + 1) + first, distance
 
 
 @cache

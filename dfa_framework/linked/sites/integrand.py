@@ -9,35 +9,29 @@ import numpy as np
 from ...arrays import BoolArray, FloatArray, IntArray, in_runs
 from ...model.columns.cells import Cells
 from ...model.patterns import collapse, weigh
-from ..parameters.geometry import Geometry, Tangent
-from .cell_logs import RULED_OUT
-from .column_sets import Offsets
+from ..cell_logs import RULED_OUT
+from .directions import Sites, Tangent
 from .grid import REACH_IN_SDS, Grid, Spread
 from .propagation import Beliefs, Curves, TooCoarse, TooShort, at_modes, propagate
 from .tables import Tables
-from .windows import Windows, end_weights, modes
 
 #: A run has about this many numbers in each of its largest arrays.
 _NUMBERS_PER_RUN = 150_000
 #: One change of grid nearly always suffices. An outlier far beyond its end takes several.
 _MOST_GRIDS = 12
-#: A posterior's spread at an earlier point is trusted within this factor of Laplace's at the new one.
-_SD_RATIO = 2
-#: A measurement is taken to curve as sharply in eta as this count does, which allows for an error of 3%.
-_AS_COUNT = 1000
 
 
 class Patterns:
-    """A part's distinct rows, as rows of its table. ``codes`` gives the pattern of each row of the cells."""
+    """The distinct ones of some ``rows``, as rows of the part's table. ``codes`` gives the pattern of each row."""
 
     def __init__(
-        self, geometry: Geometry, cells: Sequence[Cells], weights: FloatArray, offsets: Offsets | None = None
+        self, geometry: Sites, cells: Sequence[Cells], weights: FloatArray, rows: IntArray | slice
     ) -> None:
-        self.geometry, self.cells, self.offsets = geometry, cells, offsets
-        self.tables = Tables(geometry, cells, offsets)
-        answers = [column.codes[:-1] for column in cells]
+        self.geometry, self.cells = geometry, cells
+        self.tables = Tables(geometry, cells)
+        answers = [column.codes[:-1][rows] for column in cells]
         self.codes, examples = collapse(answers, [len(column.low) for column in cells])
-        self.weights = weigh(self.codes, weights)
+        self.weights = weigh(self.codes, weights[rows])
         #: (pattern, column).
         self.table_rows = (np.array([own[examples] for own in answers]).T + self.tables.firsts).astype(
             np.int32
@@ -46,20 +40,6 @@ class Patterns:
         self.missing = self.tables.firsts + [len(column.low) - 1 for column in cells]
         self._by_site = np.argsort(geometry.site, kind="stable")
         self._site_starts = np.searchsorted(geometry.site[self._by_site], np.arange(geometry.n_sites))
-
-    @cached_property
-    def curve_of_entry(self) -> IntArray | None:
-        """The one (pattern, site), as a number, that uses each row of the table; None if some share a row."""
-        if (
-            self.offsets is None
-            or np.bincount(self.table_rows[self.table_rows != self.missing]).max(initial=0) > 1
-        ):
-            return None
-        curves = np.zeros(self.tables.size, dtype=np.intp)
-        curves[self.table_rows] = (
-            np.arange(len(self.weights))[:, None] * self.geometry.n_sites + self.geometry.site
-        )
-        return curves
 
     def runs(self, numbers_per_row: int, chosen: IntArray | None = None) -> list[IntArray]:
         """Return the patterns, or the chosen ones, in runs."""
@@ -86,9 +66,6 @@ class Approximation(NamedTuple):
     precision: FloatArray
     shift: FloatArray
     mean: FloatArray
-    #: Where each site's points lie, if not on the grid as it is; and the posteriors' standard deviations there.
-    windows: Windows | None = None
-    sd: FloatArray | None = None
 
     @classmethod
     def blank(cls, patterns: Patterns, grid: Grid) -> "Approximation":
@@ -140,14 +117,7 @@ class Integrand:
         self.patterns, self.z, self.start = patterns, z, start
         self.tangent = tangent or patterns.geometry.tangent(z)
         self.local = patterns.tables.local(z, self.tangent)
-        #: The points of the table: the same for all its rows, or (row, point).
         self.points = start.grid.points
-        if start.windows is not None:
-            curves = patterns.curve_of_entry
-            assert curves is not None
-            self.points = start.windows.centre.take(curves)[:, None] + np.outer(
-                start.windows.step.take(curves), self.points
-            )
         self.n_points = self.points.shape[-1]
 
     def moved_to(self, start: Approximation) -> "Integrand":
@@ -174,10 +144,7 @@ class Integrand:
         patterns, start, directions = self.patterns, self.start, self.tangent.directions
         for rows in patterns.runs(max(len(directions) * self.n_points, numbers_per_row), chosen):
             gather = patterns.gather(rows)
-            windows = start.windows and (start.windows.centre[rows], start.windows.step[rows])
-            curves = Curves(
-                start.grid, (gather @ self.table).reshape(-1, len(directions), self.n_points), windows
-            )
+            curves = Curves(start.grid, (gather @ self.table).reshape(-1, len(directions), self.n_points))
             if start.grid.adaptive:
                 sites = at_modes(curves, directions, start.mean[rows])
             else:
@@ -228,10 +195,7 @@ class Integrand:
 
     def grid_for(self, spread: Spread) -> Grid:
         """Return the grid that suits posteriors like these."""
-        pairs = zip(self.patterns.geometry.components, self.patterns.cells, strict=True)
-        largest = max(
-            1, *(_AS_COUNT if own.component.is_continuous else int(cells.low.max()) for own, cells in pairs)
-        )
+        largest = max(1, *(int(cells.low.max()) for cells in self.patterns.cells))
         return self.start.grid.suiting(spread, float(self.steepness.max()), largest)
 
 
@@ -250,11 +214,8 @@ def evaluate(patterns: Patterns, z: FloatArray, start: Approximation) -> PieceVa
     """
     integrand = Integrand(patterns, z, start)
     try:
-        if np.isfinite(integrand.tangent.directions).all():
-            if patterns.curve_of_entry is not None:
-                integrand = integrand.moved_to(_in_windows(integrand))
-            if found := _settled(integrand):
-                return found
+        if np.isfinite(integrand.tangent.directions).all() and (found := _settled(integrand)):
+            return found
     except np.linalg.LinAlgError:
         pass
     return PieceValue(z, -np.inf, np.zeros(len(z)), start)
@@ -267,7 +228,7 @@ def _settled(integrand: Integrand) -> PieceValue | None:
         if integrand.impossible_cells().any():
             break
         counts, by_direction = np.zeros(integrand.table.shape), np.zeros(directions.shape)
-        total, spread, kept, tilted = 0.0, Spread(), [], []
+        total, spread, kept = 0.0, Spread(), []
         try:
             for run in integrand.runs():
                 beliefs = run.beliefs
@@ -276,12 +237,7 @@ def _settled(integrand: Integrand) -> PieceValue | None:
                 counts += run.counts(beliefs.weights)
                 by_direction += direction_gradient(run, directions)
                 kept.append((beliefs.precision, beliefs.shift, beliefs.mean))
-                if start.windows:
-                    tilted.append(
-                        (beliefs.tilted_mean, np.sqrt(beliefs.tilted_variance), end_weights(beliefs))
-                    )
-                else:
-                    spread = spread.joined(integrand.spread(run))
+                spread = spread.joined(integrand.spread(run))
         except TooCoarse as error:
             grid = integrand.grid_for(Spread(error.sd, furthest=start.grid.reach))
             integrand = integrand.moved_to(start._replace(grid=grid))
@@ -293,42 +249,10 @@ def _settled(integrand: Integrand) -> PieceValue | None:
         if not np.isfinite(total):
             break
         precision, shift, mean = map(np.concatenate, zip(*kept, strict=True))
-        settled = better = start._replace(precision=precision, shift=shift, mean=mean)
-        if start.windows:
-            centre, sd, end_weight = map(np.concatenate, zip(*tilted, strict=True))
-            settled = better = settled._replace(sd=sd)
-            if windows := start.windows.mended(centre, sd, end_weight, integrand.steepness):
-                better = settled._replace(grid=windows.grid, windows=windows)
-        elif (grid := integrand.grid_for(spread)) != start.grid:
-            better = settled._replace(grid=grid)
-        if better is settled or attempt == _MOST_GRIDS - 1:
+        settled, grid = Approximation(start.grid, precision, shift, mean), integrand.grid_for(spread)
+        if grid == start.grid or attempt == _MOST_GRIDS - 1:
             return PieceValue(
                 integrand.z, total, np.nan_to_num(integrand.chain(counts, by_direction)), settled
             )
-        integrand = integrand.moved_to(better)
+        integrand = integrand.moved_to(settled._replace(grid=grid))
     return None
-
-
-def _in_windows(integrand: Integrand) -> Approximation:
-    """Return the approximation to start from, with windows around the modes at the integrand's point."""
-    patterns, start, directions = integrand.patterns, integrand.start, integrand.tangent.directions
-    gather = patterns.gather(np.arange(len(patterns.weights)))
-
-    def log_at(s: FloatArray) -> FloatArray:
-        points = s.reshape(-1, s.shape[2])[patterns.curve_of_entry]
-        return np.asarray(gather @ patterns.tables.log_table(integrand.local, points)).reshape(s.shape)
-
-    found = modes(log_at, directions, integrand.steepness, start.mean)
-    # Laplace's spread can be off, and so can that of an earlier point, so the windows allow for both.
-    earlier = found.sd if start.sd is None else np.clip(start.sd, found.sd / _SD_RATIO, found.sd * _SD_RATIO)
-    windows = Windows.around(
-        found.mean, np.minimum(found.sd, earlier), np.maximum(found.sd, earlier), integrand.steepness
-    )
-    # The earlier replacements save sweeps, but only in a row whose posterior has hardly moved.
-    moved = (np.abs(found.mean - start.mean @ directions.T) / found.sd).max(axis=1, keepdims=True)
-    stays = (moved < 1) & (start.sd is not None)
-    precision, shift = (
-        np.where(stays, start.precision, found.precision),
-        np.where(stays, start.shift, found.shift),
-    )
-    return Approximation(windows.grid, precision, shift, start.mean, windows)

@@ -4,49 +4,48 @@ It is maximised through its approximation by expectation propagation. A final fi
 integral corrects its value and, where the approximation's maximum is not the exact one, its gradient.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from itertools import islice
+from typing import Self
 
 import numpy as np
 
-from ...arrays import BoolArray, FloatArray
+from ...arrays import FloatArray
 from ...optimiser.edges import settle
 from ...optimiser.likelihood import Hints, Maximum, Start
 from ...optimiser.serial import Evaluation, SerialLikelihood
 from ...optimiser.starts import simpler_models
-from ..parameters.identification import unidentified_coordinates, unidentified_directions
-from ..parameters.orientation import turned_over
+from ..likelihood import (
+    RESAMPLE_PRECISION,
+    SAME_HESSIAN,
+    STEPS_PER_HESSIAN,
+    Curvature,
+    LinkedLikelihood,
+    Progress,
+    between_and_within,
+)
 from .correction import Correction
 from .exact import FREE_EFFORT
 from .grid import Grid
 from .integrand import Integrand
-from .normal_information import expected_information, is_multivariate_normal
 from .pieces import Approximated, Pieces
 from .starts import first_guess
 
 #: The promised gain at which a run stops: above what the sweeps' tolerance leaves, or with one site, rounding.
 _PRECISION, _ONE_SITE_PRECISION = 4e-4, 1e-7
-#: A resample needs no more than what counts as converged.
-_RESAMPLE_PRECISION = 1.5e-3
-#: The nanoseconds for a site of a pattern, for a column's table, and for each row that a design gives that.
-_SITE_COST, _COLUMN_COST, _STRATUM_COST = 2500, 200_000, 4000
+#: The nanoseconds for a site of a pattern, and for a column's table.
+_SITE_COST, _COLUMN_COST = 2500, 200_000
 #: A start that gives the factors little has this share of the usual loadings.
 _WEAK = 0.4
-#: A Hessian costs about as much as this many steps, or one for each so many parameters. A run that is not
-#: done by then gets a new one.
-_STEPS_PER_HESSIAN, _PARAMETERS_PER_STEP = 8, 15
+#: With many rows, a Hessian costs a step for each so many parameters.
+_PARAMETERS_PER_STEP = 15
 #: Below this cost a winner gets further starts, and always a corrected gradient.
 _CHEAP = 5e6
-#: The stand-in for the information gets this much, and this much for each individual, in every direction.
-_RIDGE, _RIDGE_PER_ROW = 0.1, 1e-4
-# Distances are squared, in units of the information. Two samples' estimates are about the number of
-# parameters apart, and within a few times that one Hessian serves the optimiser.
-_NEAR_PER_PARAMETER, _NEAR = 4, 20
-#: For that purpose it is taken from about this many rows, or this many for each parameter.
+#: The stand-in for the information is taken from about this many rows, or this many for each parameter.
 _ENOUGH_ROWS, _ROWS_PER_PARAMETER = 2000, 20
-#: Within these distances a Hessian serves for standard errors, and a corrected value and gradient still hold.
-_SAME_HESSIAN, _SAME_VALUE, _SAME_GRADIENT = 0.01, 0.02, 0.2
+#: Within these squared distances, in standard errors, a corrected value and gradient still hold.
+_SAME_VALUE, _SAME_GRADIENT = 0.02, 0.2
 #: The approximation's maximum may be off if the square of its error, for each individual, is above this.
 _SUSPECT_ERROR = 5e-3
 #: The approximation's Hessian can be off by a tenth where its value is off by more than this. The exact one is
@@ -60,58 +59,38 @@ _MOST_GRADIENTS = 3
 _MOST_ROUNDS = 10
 
 
-class Curvature(NamedTuple):
-    """The Hessian of minus the log-likelihood at a point, and a positive definite matrix like it."""
-
-    z: FloatArray
-    #: None if only some of the rows were used.
-    hessian: FloatArray | None
-    information: FloatArray
-
-    def distance(self, a: FloatArray, b: FloatArray) -> float:
-        """Return the squared distance between two points, in standard errors."""
-        return float((a - b) @ self.information @ (a - b))
-
-
 @dataclass
-class Progress:
-    """How far a likelihood has been worked out. It is the `resolution`, so nothing is worked out twice."""
+class SiteProgress(Progress):
+    """What `Progress` has for a likelihood from sites."""
 
-    #: The estimates for a similar sample, to start from and to turn the factors by.
-    warm_start: FloatArray | None = None
     grid: Grid = Grid()  # noqa: RUF009
     best: Approximated | None = None
-    curvature: Curvature | None = None
     correction: Correction | None = None
-    rounds: int = 0
     #: Where the next run begins, if not where the last ended.
     resume: FloatArray | None = None
     edges_settled: bool = False
-    #: Of rotated factors: the columns that give the echelon form, and the similar sample's rotated loadings.
-    anchors: tuple[int, ...] = ()
-    reference: FloatArray | None = None
 
 
-class LinkedLikelihood(SerialLikelihood[Approximated]):
+class SiteLikelihood(LinkedLikelihood, SerialLikelihood[Approximated]):
     """The likelihood of some rows. ``seed`` fixes the nodes of the exact integral."""
 
-    resolution: Progress
+    resolution: SiteProgress
 
     def __init__(self, pieces: Pieces, seed: int, progress: Progress) -> None:
-        self.pieces, self._seed, self.resolution = pieces, seed, replace(progress)
+        self.pieces, self._seed, self.resolution = pieces, seed, SiteProgress(**vars(progress))
         #: That of the first group. The others have the same sites.
         self.groups = pieces.groups
+        #: A point, and `log_predictive` there for every site.
+        self._predictive: tuple[FloatArray, FloatArray] | None = None
         self.geometry, self.coordinates = pieces.groups[0], pieces.groups[0].coordinates
         self.precision = _PRECISION if self.geometry.n_sites > 1 else _ONE_SITE_PRECISION
         if progress.warm_start is not None:
-            self.precision = _RESAMPLE_PRECISION
+            self.precision = RESAMPLE_PRECISION
         self.n, n_columns = pieces.n, len(self.geometry.components)
         self.cost = _SITE_COST * pieces.n_patterns * self.geometry.n_sites + _COLUMN_COST * n_columns
-        if pieces.patterns[0].offsets is not None:
-            self.cost += _STRATUM_COST * pieces.table_size
 
     def guess(self, sharing: float, given: FloatArray) -> FloatArray:
-        return first_guess(self.pieces, given, _WEAK if sharing < 0 else 1)
+        return first_guess(self.pieces.pooled, given, _WEAK if sharing < 0 else 1)
 
     def evaluate(self, z: FloatArray, near: Approximated | None = None) -> Evaluation[Approximated]:
         approximated = self._at(z, near)
@@ -120,7 +99,7 @@ class LinkedLikelihood(SerialLikelihood[Approximated]):
     def renews_information(self, steps: int) -> bool:
         # With few rows an evaluation's time goes to its table, which a Hessian needs only a few times.
         many_rows = self.pieces.n_patterns > self.pieces.table_size
-        return steps % max(_STEPS_PER_HESSIAN, self.coordinates.size // _PARAMETERS_PER_STEP * many_rows) == 0
+        return steps % max(STEPS_PER_HESSIAN, self.coordinates.size // _PARAMETERS_PER_STEP * many_rows) == 0
 
     def starts(self, hints: Hints) -> list[Start]:
         return [Start(self.resolution.warm_start)]
@@ -146,9 +125,7 @@ class LinkedLikelihood(SerialLikelihood[Approximated]):
         finer = replace(progress, rounds=progress.rounds + 1, resume=None)
         last_round = progress.rounds == _MOST_ROUNDS
         is_approximate = self.geometry.n_sites > 1
-        is_turned = np.allclose(
-            turned_over(self.pieces.groups, z, progress.warm_start), self.coordinates.fold(z)
-        )
+        is_turned = np.allclose(self.turned(z), self.coordinates.fold(z))
         if not is_turned and not last_round:
             finer = replace(finer, best=None, curvature=None, correction=None, edges_settled=False)
         elif is_approximate and not progress.edges_settled and self.may_reach_edge(z).any():
@@ -195,21 +172,14 @@ class LinkedLikelihood(SerialLikelihood[Approximated]):
     def resumed(self, z: FloatArray) -> FloatArray:
         if self.resolution.resume is not None:
             return self.resolution.resume
-        return turned_over(self.pieces.groups, z, self.resolution.warm_start)
+        return self.turned(z)
 
     def warm_start(self, z: FloatArray) -> Progress:
-        """Return what a fit to a similar sample can start from."""
-        known = self.resolution.curvature
-        # The Hessian is this sample's, so only its use as a stand-in carries over.
-        curvature = None if known is None else Curvature(z, None, known.information)
-        return Progress(z, self.resolution.grid, curvature=curvature, anchors=self.resolution.anchors)
-
-    def may_reach_edge(self, z: FloatArray) -> BoolArray:
-        return self.coordinates.nearing_edge(z)
+        return SiteProgress(**vars(super().warm_start(z)), grid=self.resolution.grid)
 
     def hessian(self, z: FloatArray) -> FloatArray:
         known = self.resolution.curvature
-        if known is None or known.hessian is None or known.distance(known.z, z) > _SAME_HESSIAN:
+        if known is None or known.hessian is None or known.distance(known.z, z) > SAME_HESSIAN:
             known = self.resolution.curvature = self._curvature(z)
         assert known.hessian is not None
         second, correction = known.hessian, self.resolution.correction
@@ -219,26 +189,7 @@ class LinkedLikelihood(SerialLikelihood[Approximated]):
                     self._at(z), self._seed, self.coordinates.free, _HESSIAN_EFFORT
                 )
             second = second if differenced is None else -differenced
-        # On an edge, or with a correlation of 1, only the observed curvature shows that the fit has converged.
-        # A sandwich needs the observed one too.
-        if (
-            is_multivariate_normal(self.pieces)
-            and not self.pieces.is_clustered
-            and not self.may_reach_edge(z).any()
-        ):
-            second = expected_information(self.pieces, z)
-        # The shape of the link can lend a trace of information where the structure gives none.
-        groups = [geometry for geometry in self.pieces.groups if not geometry.has_effects]
-        flat = np.hstack(
-            [np.empty((len(z), 0)), *(unidentified_directions(geometry, z) for geometry in groups)]
-        )
-        if groups and not flat.size and self.may_reach_edge(z).any():
-            # The fit may have followed a ridge to its end, where one of the ridge's coordinates is on an edge.
-            flat = np.eye(len(z))[
-                :, np.any([unidentified_coordinates(geometry, z) for geometry in groups], axis=0)
-            ]
-        projection = np.eye(len(z)) - flat @ flat.T
-        return projection @ second @ projection if flat.size else second
+        return self.identified(second, z)
 
     @property
     def resolved_cost(self) -> float:
@@ -287,14 +238,20 @@ class LinkedLikelihood(SerialLikelihood[Approximated]):
                 scores[rows] = integrand.pattern_scores()[integrand.patterns.codes]
         return scores
 
+    def log_predictive(self, z: FloatArray, columns: Sequence[int]) -> float:
+        if self._predictive is None or self._predictive[0] is not z:
+            with np.errstate(all="ignore"):
+                runs = (run for integrand in self.integrands(z) for run in integrand.runs())
+                self._predictive = (
+                    z,
+                    np.asarray(sum(run.weights @ run.beliefs.log_predictive() for run in runs)),
+                )
+        return float(self._predictive[1][self.geometry.site[columns[0]]])
+
     def source_covariances(self, z: FloatArray, group: int) -> tuple[FloatArray, FloatArray]:
-        """Return the covariance of a group's posterior means of the sources, and their mean posterior covariance."""
-        pieces = zip(self.pieces.group_of, self.integrands(z), strict=True)
-        runs = (run for g, integrand in pieces if g == group for run in integrand.runs())
+        runs = next(islice(self.integrands(z), group, None)).runs()
         moments = [(run.weights, run.beliefs.mean, run.beliefs.covariance) for run in runs]
-        weights, means, covariances = map(np.concatenate, zip(*moments, strict=True))
-        between = np.atleast_2d(np.cov(means.T, aweights=weights, bias=True))
-        return between, np.average(covariances, axis=0, weights=weights)
+        return between_and_within(*map(np.concatenate, zip(*moments, strict=True)))
 
     def integrands(self, z: FloatArray) -> Iterator[Integrand]:
         """Yield the pieces at a point, with their approximation settled."""
@@ -305,19 +262,14 @@ class LinkedLikelihood(SerialLikelihood[Approximated]):
 
     def _hessian_is_near(self, z: FloatArray) -> bool:
         known = self.resolution.curvature
-        return known is not None and known.distance(known.z, z) < _NEAR_PER_PARAMETER * len(z) + _NEAR
+        return known is not None and known.is_near(z)
 
     def _curvature(self, z: FloatArray, near: Approximated | None = None, rough: bool = False) -> Curvature:
         enough = max(_ENOUGH_ROWS, _ROWS_PER_PARAMETER * len(z))
         stride = max(1, self.pieces.n_patterns // enough) if rough else 1
         with np.errstate(all="ignore"):
             second = -self.pieces.hessian(self._at(z, near), stride)
-        sizes, axes = np.linalg.eigh(second)
-        return Curvature(
-            z.copy(),
-            second if stride == 1 else None,
-            axes * (np.abs(sizes) + _RIDGE + _RIDGE_PER_ROW * self.n) @ axes.T,
-        )
+        return Curvature.of(z, second, self.n, is_exact=stride == 1)
 
     def _roughly_corrected(self, z: FloatArray) -> Self | None:
         """Return the likelihood with its value corrected from the fewest nodes, if it may be far off."""

@@ -17,8 +17,6 @@ from .grid import Grid, Interpolant
 #: Sweeps end when no site moves by more than this, in standard deviations. The value's error is its square.
 #: Narrow posteriors need less, since their gradients are large numbers that cancel.
 _TOLERANCE, _ADAPTIVE_TOLERANCE, _MOST_SWEEPS = 3e-4, 1e-6, 60
-#: In a window, a site with this precision is narrow: its standard deviation is 0.03.
-_NARROW_PRECISION = 1000
 #: A row whose sweeps oscillate takes shorter steps, down to this share.
 _LEAST_DAMPING = 0.1
 #: Once fewer than this share of the rows still move, only those are swept.
@@ -46,15 +44,10 @@ class TooShort(Exception):
 
 
 class Curves:
-    """The log-likelihood (row, site, point) of each site of some rows.
+    """The log-likelihood (row, site, point) of each site of some rows."""
 
-    With ``windows``, the grid's points are moved to a centre and a scale for each (row, site).
-    """
-
-    def __init__(
-        self, grid: Grid, log: FloatArray, windows: tuple[FloatArray, FloatArray] | None = None
-    ) -> None:
-        self.grid, self.log, self.windows = grid, log, windows
+    def __init__(self, grid: Grid, log: FloatArray) -> None:
+        self.grid, self.log = grid, log
         #: (row, site, 1): the number of each curve.
         self.numbers = np.arange(log.shape[0] * log.shape[1]).reshape(*log.shape[:2], 1)
         #: The nodes of each integral, before they are moved to its centre and scale.
@@ -67,17 +60,11 @@ class Curves:
 
     def spread(self, s: FloatArray, weights: FloatArray) -> FloatArray:
         """Return weights at ``s`` (row, site, node) as weights on the grid's points."""
-        return self._interpolant.spread(self.numbers, self._on_grid(self.numbers, s), weights).reshape(
-            self.log.shape
-        )
+        return self._interpolant.spread(self.numbers, s, weights).reshape(self.log.shape)
 
     def at(self, numbers: IntArray, s: FloatArray, derivative: bool = False) -> FloatArray:
         """Return the values of the curves with these numbers at ``s``, or their derivatives."""
-        values = self._interpolant(numbers, self._on_grid(numbers, s), derivative)
-        return values / self.windows[1].take(numbers) if derivative and self.windows else values
-
-    def _on_grid(self, numbers: IntArray, s: FloatArray) -> FloatArray:
-        return (s - self.windows[0].take(numbers)) / self.windows[1].take(numbers) if self.windows else s
+        return self._interpolant(numbers, s, derivative)
 
 
 class Beliefs(NamedTuple):
@@ -122,8 +109,7 @@ def propagate(
     curves: Curves, directions: FloatArray, precision: FloatArray, shift: FloatArray
 ) -> tuple[Beliefs, FloatArray]:
     """Sweep from these replacements until they settle. Also return how far each row's would still move."""
-    is_narrow = curves.grid.adaptive or (curves.windows is not None and precision.max() > _NARROW_PRECISION)
-    tolerance = _ADAPTIVE_TOLERANCE if is_narrow else _TOLERANCE
+    tolerance = _ADAPTIVE_TOLERANCE if curves.grid.adaptive else _TOLERANCE
     count = len(precision)
     rows, damping, unsettled = np.arange(count), np.ones(count), np.full(count, np.inf)
     beliefs = current = _sweep(curves, rows, directions, _bounded(precision, directions), shift)
@@ -209,8 +195,6 @@ def _sweep(
         step = curves.grid.node_step
     else:
         centre, scale = np.zeros_like(site_mean), np.ones_like(site_mean)
-        if curves.windows:
-            centre, scale = curves.windows[0][rows], curves.windows[1][rows]
         log = curves.log if len(rows) == len(curves.log) else curves.log[rows]
         step = curves.grid.step
     # The log of the cavity, taken as 0 at the site's mean, is a polynomial in the node.
@@ -232,7 +216,7 @@ def _sweep(
     )
     weights /= total[:, :, None]
     spread = second / total - (first / total) ** 2
-    if not (curves.grid.adaptive or curves.windows) and spread.min() < (curves.grid.step / _COARSEST) ** 2:
+    if not curves.grid.adaptive and spread.min() < (curves.grid.step / _COARSEST) ** 2:
         raise TooCoarse(float(np.sqrt(max(spread.min(), 0))))
     return Beliefs(
         precision,
@@ -246,7 +230,7 @@ def _sweep(
         scale,
         tilted_mean=centre + scale * first / total,
         # Nodes that miss a peak see none of its spread. The next sweep's are a tenth as far apart.
-        tilted_variance=scale**2 * np.maximum(spread, 0.01 if curves.grid.adaptive or curves.windows else 0),
+        tilted_variance=scale**2 * np.maximum(spread, 0.01 if curves.grid.adaptive else 0),
         cavity_precision=cavity,
         raised=raised,
         log_ratio=largest + np.log(total * step * scale) + np.log((cavity + precision) / (2 * np.pi)) / 2,

@@ -11,19 +11,17 @@ import numpy as np
 from ...arrays import BoolArray, FloatArray, IntArray, in_runs
 from ...model.columns.cells import Cells
 from ..parameters.columns import LinkedComponent
-from ..parameters.geometry import Geometry, Tangent
-from .column_sets import ColumnSet, Offsets, PlainColumns, StratifiedColumns
+from .column_sets import ColumnSet
+from .directions import Sites, Tangent
 
 #: A set has up to about this many rows of the table, so that its arrays stay in the cache.
 _ROWS_PER_GROUP = 512
-#: With a design it has more, since it is not padded and its rows often have few points.
-_STRATIFIED_ROWS = 1024
 
 
 class Tables:
     """The tables of all the columns of a part, stacked. Callers silence NumPy's floating-point warnings."""
 
-    def __init__(self, geometry: Geometry, cells: Sequence[Cells], offsets: Offsets | None) -> None:
+    def __init__(self, geometry: Sites, cells: Sequence[Cells]) -> None:
         self._geometry = geometry
         alike: dict[tuple[LinkedComponent, int], list[int]] = {}
         for j, (own, column) in enumerate(zip(geometry.components, cells, strict=True)):
@@ -35,11 +33,12 @@ class Tables:
         self.size = 0
         runs = []
         for (_, bits), columns in alike.items():
-            most = max(1, (_ROWS_PER_GROUP if offsets is None else _STRATIFIED_ROWS) >> bits)
+            most = max(1, _ROWS_PER_GROUP >> bits)
             runs += [columns[part] for part in in_runs(len(columns), most)]
         for columns in runs:
-            given = geometry.components[columns[0]], columns, [cells[j] for j in columns], self.size
-            column_set = PlainColumns(*given) if offsets is None else StratifiedColumns(*given, offsets)
+            column_set = ColumnSet(
+                geometry.components[columns[0]], columns, [cells[j] for j in columns], self.size
+            )
             self.firsts[columns] = self.size + column_set.firsts
             self.size = column_set.rows.stop
             self.column_sets.append(column_set)
@@ -54,10 +53,7 @@ class Tables:
     def log_table(self, local: Sequence[FloatArray], grid: FloatArray) -> FloatArray:
         """Return the whole table (row, point)."""
         return np.vstack(
-            [
-                column_set.log_table(own, _points(column_set, grid))
-                for column_set, own in zip(self.column_sets, local, strict=True)
-            ]
+            [column_set.log_table(own, grid) for column_set, own in zip(self.column_sets, local, strict=True)]
         )
 
     def vanishing(self, local: Sequence[FloatArray]) -> BoolArray:
@@ -76,7 +72,7 @@ class Tables:
         scores = np.zeros((self.size, self._geometry.n_local, grid.shape[-1]))
         for column_set, own in zip(self.column_sets, local, strict=True):
             scores[column_set.rows, _places(column_set, own)] = column_set.scores(
-                own, _points(column_set, grid), table[column_set.rows]
+                own, grid, table[column_set.rows]
             ).swapaxes(0, 1)
         return scores
 
@@ -92,14 +88,9 @@ class Tables:
         for column_set, own in zip(self.column_sets, local, strict=True):
             places = _places(column_set, own)
             hessians[np.ix_(column_set.columns, places, places)] = column_set.derivatives(
-                own, _points(column_set, grid), counts[column_set.rows]
+                own, grid, counts[column_set.rows]
             )[1]
         return hessians
-
-
-def _points(column_set: ColumnSet, grid: FloatArray) -> FloatArray:
-    """Return a set's part of the points, which are the same for all rows of the table or (row, point)."""
-    return grid if grid.ndim == 1 else grid[column_set.rows]
 
 
 def _places(column_set: ColumnSet, local: FloatArray) -> list[int]:

@@ -1,7 +1,7 @@
 """Tables of log-probabilities, and their derivatives, from plugins."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -183,11 +183,53 @@ class Component(Distribution):
         """How eta moves it."""
         return self.family.linked_by or self.linked.link
 
-    def moved(self, values: ByName, eta: FloatArray) -> ByName:
-        """Return the parameters at each eta, which is in the data's units. ``values`` may hold others too."""
+    def moved(self, values: ByName, eta: FloatArray, unit: FloatArray | float | None = None) -> ByName:
+        """Return the parameters at each eta, in this unit or else in the data's. ``values`` may hold others too."""
         at_zero, furthest = {p.name: values[p.name] for p in self.parameters}, FURTHEST_ETA * self.eta_unit
-        moved = self.link.move(at_zero[self.linked.name], np.clip(eta, -furthest, furthest), at_zero)
+        eta = (
+            np.clip(eta, -furthest, furthest)
+            if unit is None
+            else unit * np.clip(eta, -FURTHEST_ETA, FURTHEST_ETA)
+        )
+        moved = self.link.move(at_zero[self.linked.name], eta, at_zero)
         return at_zero | {self.linked.name: self.linked.clipped(moved)}
+
+    @cached_property
+    def has_kernel(self) -> bool:
+        """Whether the family gives a kernel that is right. A subclass may have inherited another family's."""
+        if self.modifiers or self.is_continuous or type(self.family).kernel is Family.kernel:
+            return False
+        values = {p.name: p.typical_at(np.array([0.4])) for p in self.parameters}
+        x, eta = np.arange(min(self.support or 3, 3) + 1)[:, None], np.array([0.0, -1.0, 0.5])
+        try:
+            rest = self.log_pmf(x, self.moved(values, eta)) - self.kernel(x, values)(eta + 0 * x)
+        except PluginError:
+            return False
+        return bool(np.allclose(rest, rest[:, :1]))
+
+    @cached_property
+    def has_moments(self) -> bool:
+        """Whether the family states its moments, for many sets of parameters at once."""
+        return self._gives_arrays(lambda values: self.family.moments(**values))
+
+    @cached_property
+    def has_information(self) -> bool:
+        """Whether it states the information on eta. That of a parent class holds only where its kernel does."""
+        return self.has_kernel and self._gives_arrays(lambda values: self.family.information(**values))
+
+    def _gives_arrays(self, shortcut: Callable[[ByName], Any]) -> bool:
+        values = self.of_family({p.name: p.typical_at(np.array([0.4, 0.6])) for p in self.parameters})
+        try:
+            return not self.modifiers and shortcut(values) is not None
+        except (TypeError, ValueError):
+            return False
+
+    def kernel(self, x: Array, values: ByName) -> Callable[[Array], Array]:
+        """Return `Family.kernel`."""
+        with blamed(self.name):
+            kernel = self.family.kernel(x, **self.of_family(values))
+            assert kernel is not None
+        return kernel
 
     def probes(self, largest: int) -> Array:
         if not self.is_continuous:

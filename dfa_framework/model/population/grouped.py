@@ -1,13 +1,14 @@
 """The fitted distribution of several groups together."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...indicators.rows import Rows
 from ...optimiser.blocks import Point
-from .population import Moments, Population, Posterior, Predictive
+from .population import ColumnMoments, Moments, Population, Posterior, Predictive
 from .views import BinnedPopulation, Bins
 
 
@@ -78,6 +79,18 @@ class GroupedPopulation(Population):
 
     def far_tail(self, j: int) -> float:
         return max(population.far_tail(j) for population in self.groups)
+
+    @cached_property
+    def column_moments(self) -> ColumnMoments:
+        if not self.model.has_many_columns:
+            return super().column_moments
+        means, variances, explained, correlations = map(
+            np.array, zip(*(g.column_moments for g in self.groups), strict=True)
+        )
+        mean, within = self._shares @ means, np.nan_to_num(variances, posinf=0)
+        variance = self._shares @ (within + (means - mean) ** 2)
+        with_factor = np.tensordot(self._shares, correlations * np.sqrt(within / variance)[:, :, None], 1)
+        return ColumnMoments(mean, variance, np.tensordot(self._shares, explained, 1), with_factor)
 
     def _moments(self) -> Moments:
         means, covariances, explained, _ = zip(

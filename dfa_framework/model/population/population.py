@@ -48,6 +48,17 @@ class Moments(NamedTuple):
         return np.asarray(correlation)
 
 
+class ColumnMoments(NamedTuple):
+    """The part of `Moments` that costs no more than the number of the indicators."""
+
+    mean: FloatArray
+    #: That of a constant is infinite.
+    variance: FloatArray
+    #: (indicator, factor).
+    explained: FloatArray
+    correlation_with_factor: FloatArray
+
+
 class Posterior(NamedTuple):
     """Each row's log-likelihood, and moments (row, factor). A row that is impossible has NaN.
 
@@ -149,6 +160,13 @@ class Population(ABC):
             return moments
         counts = [j for j in range(len(self.model.names)) if j not in self.model.continuous]
         return moments._replace(least_variance=np.isin(range(len(moments.mean)), counts) * NO_VARIANCE)
+
+    @cached_property
+    def column_moments(self) -> ColumnMoments:
+        moments, d = self.moments, len(self.model.names)
+        return ColumnMoments(
+            moments.mean[:d], moments.sd[:d] ** 2, moments.explained, moments.correlation[:d, d:]
+        )
 
     @cached_property
     def strata(self) -> tuple[FloatArray, FloatArray]:

@@ -9,10 +9,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...arrays import FloatArray
+from ..arrays import FloatArray
 
 #: An evenly spaced grid covers a ball of this radius. It is used if its step is at most this long.
 _RADIUS, _LONGEST_STEP = 6.5, 1.1
+#: A grid's steps may grow beyond this many standard deviations, so that it reaches into an exponential tail.
+_STRETCH = 5.0
+#: The standard error that a log-likelihood is given. It is well within the 0.5 that is promised.
+TARGET_ERROR = 0.3
 #: A lattice's generator is chosen, one dimension at a time, among this many candidates.
 _CANDIDATES = 64
 #: A lattice's nodes are logistic, with the scale that is nearest to the standard normal. A posterior can have
@@ -69,3 +73,20 @@ def _lattice(dimensions: int, count: int) -> FloatArray:
         chosen.append(int((kernels @ product).argmin()))
         product = product * kernels[chosen[-1]]
     return np.asarray(candidates[chosen])
+
+
+def normal_rule(
+    rng: np.random.Generator, rows: int, dimensions: int, count: int
+) -> tuple[FloatArray, FloatArray]:
+    """Return `shifted_nodes` for a function that is nearly constant, but may grow in a tail. The weights sum to 1."""
+    if not dimensions:
+        return np.empty((rows, 0, 1)), np.zeros((rows, 1))
+    if is_grid(dimensions, count):
+        even, log_weights = shifted_nodes(rng, rows, dimensions, count)
+        nodes = _STRETCH * np.sinh(even / _STRETCH)
+        log_weights += (np.log1p((nodes / _STRETCH) ** 2) + even**2 - nodes**2).sum(axis=1) / 2
+    else:
+        # Opposite nodes remove the skewness, which is most of the error.
+        half, log_weights = shifted_nodes(rng, rows, dimensions, count // 2)
+        nodes, log_weights = np.concatenate([half, -half], axis=2), np.hstack([log_weights, log_weights])
+    return nodes, log_weights - np.log(np.exp(log_weights).sum(axis=1, keepdims=True))

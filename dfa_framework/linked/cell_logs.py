@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...arrays import FloatArray, IntArray
-from ...contracts.parameters import ByName
-from ...model.columns.cells import OPEN
-from ...model.columns.components import Component
-from ...model.columns.mass import is_rounding
+from ..arrays import FloatArray, IntArray
+from ..contracts.parameters import ByName
+from ..model.columns.cells import OPEN
+from ..model.columns.components import Component
+from ..model.columns.mass import is_rounding
 
 #: Stands for log 0. It is far below any real log-probability, and small enough to interpolate across.
 RULED_OUT = -1e12

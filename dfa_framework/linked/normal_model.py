@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from ...arrays import BoolArray, FloatArray
+from ..arrays import BoolArray, FloatArray
 
 #: A start needs no convergence, so the EM algorithm takes just this many steps.
 _EM_STEPS = 30

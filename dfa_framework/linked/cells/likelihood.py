@@ -1,0 +1,443 @@
+"""The likelihood from each cell's own curve, as the optimiser sees it.
+
+The variational bound gets it near the maximum. With few parameters the exact integral is then maximised. With many,
+the bound's maximum is kept, and the exact integral corrects its value and, where that matters, its gradient.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ...arrays import FloatArray
+from ...optimiser.coordinates import MARGIN
+from ...optimiser.likelihood import Hints, Maximum, Start, VastLikelihood
+from ...optimiser.serial import Evaluation, SerialLikelihood
+from ...optimiser.starts import simpler_models
+from ...optimiser.uncertainty import Examined
+from ..likelihood import (
+    RESAMPLE_PRECISION,
+    SAME_HESSIAN,
+    STEPS_PER_HESSIAN,
+    Curvature,
+    LinkedLikelihood,
+    Progress,
+    between_and_within,
+)
+from ..parameters.matrices import Matrices
+from .curves import Curves
+from .gaussians import Gaussians, Options, bound_scores, settled
+from .integral import Cubature, Posterior
+from .local import Layout, Local
+from .newton import Climbed, Position, Swept, climb, wide_covariance
+from .starts import raced
+
+#: The promised gain at which a run on the exact integral stops, with up to one source and with more.
+_ONE_SOURCE_PRECISION, _PRECISION = 1e-7, 1e-4
+#: The nanoseconds of an evaluation for each cell and each local parameter, on the exact integral and on the bound.
+_EXACT_COST, _BOUND_COST, _CALL_COST = 400, 15, 500_000
+#: Below this cost a winner gets further starts; and with fewer parameters than this, from its simpler models too.
+_CHEAP, _FEW_PARAMETERS = 5e7, 40
+#: The numbers of the start that every fit gets, and of those that a winner may get too.
+_FIRST_STARTS, _FURTHER_STARTS = range(1), range(1, 12)
+#: Other maxima of the bound within this log-likelihood are tried on the exact integral, up to so many.
+_WITHIN_REACH, _MOST_RIVALS = 15.0, 2
+#: Nodes are laid out again for a point further from their centre than this, plus this for each parameter, in squared
+#: standard errors. Refining ends after so many rounds.
+_MOVED, _MOVED_PER_PARAMETER, _MOST_ROUNDS = 2.0, 0.25, 8
+#: The bound has been climbed when a step promises this little, or after so many sweeps. Up to the third counts as
+#: converged, which is far below the error of the log-likelihood.
+_CLIMBED, _MOST_SWEEPS, _CONVERGED = 0.01, 300, 0.1
+#: The bound's maximum may be off if the square of its error, for each individual, is above this. Its gradient is
+#: then corrected, up to so many times.
+_SUSPECT_ERROR, _MOST_TILTS = 5e-2, 2
+#: A coordinate is put on its edge if that is near, and loses less log-likelihood than this.
+_NO_LOSS = 1e-3
+
+
+@dataclass
+class CellProgress(Progress):
+    """What `Progress` has for a likelihood from cells."""
+
+    #: Each group's nodes, laid out at some points; and the best evaluation on the last of them.
+    cubatures: tuple[Sequence[Cubature], ...] = ()
+    last: Evaluation[Sequence[Cubature]] | None = None
+    #: What the precise integral adds to the value that the optimiser sees, and its standard error.
+    gap: float = 0.0
+    gap_error: float = 0.0
+    #: The point at which those were found.
+    checked: FloatArray | None = None
+    #: The best climb of the bound; and with many parameters, what the exact integral adds to its gradient.
+    climbed: Climbed | None = None
+    tilt: FloatArray | float = 0.0
+
+
+class CellLikelihood(LinkedLikelihood):
+    """The likelihood of each group's rows. ``seed`` fixes the nodes of the exact integral."""
+
+    resolution: CellProgress
+    # Its starts are guesses at the rows, and not at the coordinates.
+    takes_random_starts = False
+
+    def __init__(self, layouts: Sequence[Layout], seed: int, progress: Progress) -> None:
+        self.layouts, self._seed, self.resolution = layouts, seed, CellProgress(**vars(progress))
+        self.groups = [layout.rows.geometry for layout in layouts]
+        self.coordinates = self.groups[0].coordinates
+        self.n = float(sum(layout.rows.weights.sum() for layout in layouts))
+        #: A point, and the log-likelihood there from the fewest nodes.
+        self._rough: tuple[FloatArray, float] | None = None
+        self.n_cells = sum(layout.rows.codes.size for layout in layouts)
+
+    @property
+    def error(self) -> float:
+        return self.resolution.gap_error if self.layouts[0].n_sources > 1 else 0.0
+
+    def row_scores(self, z: FloatArray) -> FloatArray:
+        with np.errstate(all="ignore"):
+            pairs = zip(self.layouts, self._gaussians(z), strict=True)
+            return self._in_rows(bound_scores(Curves(Local(layout, z)), rows) for layout, rows in pairs)
+
+    def source_covariances(self, z: FloatArray, group: int) -> tuple[FloatArray, FloatArray]:
+        return between_and_within(self.layouts[group].rows.weights, *self._gaussians(z)[group])
+
+    def log_predictive(self, z: FloatArray, columns: Sequence[int]) -> float:
+        hidden = np.isin(np.arange(len(self.groups[0].components)), columns)[:, None]
+        rest = _roughly([layout.without(hidden) for layout in self.layouts], z, self._seed)
+        if self._rough is None or self._rough[0] is not z:
+            self._rough = z, _roughly(self.layouts, z, self._seed)
+        return self._rough[1] - rest
+
+    def _maxima(self, given: FloatArray, numbers: range, known: Climbed | None = None) -> list[Climbed]:
+        """Return the different maxima of the bound from these starts and a known one, best first and turned."""
+        warm_start = self.resolution.warm_start
+        with np.errstate(all="ignore"):
+            if warm_start is None:
+                ends = raced(self.layouts, given, numbers, known)
+            else:
+                start = self._position(np.where(np.isnan(given), warm_start, given), None)
+                ends = [climb(self.layouts, start, np.isnan(given), _CLIMBED, STEPS_PER_HESSIAN)]
+        return [end if end is known else end._replace(position=self._turned(end.position)) for end in ends]
+
+    def _simpler_starts(self, z: FloatArray) -> list[Start]:
+        is_small = self.cost < _CHEAP and len(z) < _FEW_PARAMETERS
+        return [Start(held=held) for held in simpler_models(self.coordinates)] if is_small else []
+
+    def _gaussians(self, z: FloatArray) -> Sequence[Gaussians]:
+        """Return each group's rows at the maximum."""
+        climbed = self.resolution.climbed
+        with np.errstate(all="ignore"):
+            return (climbed.position if climbed else self._position(z, None)).gaussians
+
+    def _position(self, z: FloatArray, near: Position | None) -> Position:
+        """Return a point with its rows settled."""
+        starts = [None] * len(self.layouts) if near is None else near.gaussians
+        locals = [Local(layout, z) for layout in self.layouts]
+        return Position(z, list(map(settled, map(Curves, locals), starts)))
+
+    def _turned(self, position: Position) -> Position:
+        """Return the same with the factors turned the usual way."""
+        z, gaussians = self.turned(position.z), []
+        for geometry, (mean, covariance) in zip(self.groups, position.gaussians, strict=True):
+            before, after = (Matrices(geometry, point).etas for point in (position.z, z))
+            signs = np.where((before * after).sum(axis=0) < 0, -1.0, 1.0)
+            gaussians.append(Gaussians(mean * signs, covariance * np.outer(signs, signs)))
+        return Position(z, gaussians)
+
+    def _laid(self, z: FloatArray, near: Position | None, exact: bool) -> list[Cubature]:
+        """Return each group's nodes at a point."""
+        cubatures = []
+        with np.errstate(all="ignore"):
+            for g, layout in enumerate(self.layouts):
+                share, start = layout.rows.codes.size / self.n_cells, near and near.gaussians[g]
+                cubatures.append(Cubature(Local(layout, z), start, [self._seed, g], exact, share))
+        return cubatures
+
+    def _in_rows(self, by_group: Iterable[FloatArray]) -> FloatArray:
+        """Return the figures of each group's distinct rows as those of the sample's."""
+        rows = [layout.rows for layout in self.layouts]
+        stacked = np.concatenate(
+            [figures[of_group.patterns] for figures, of_group in zip(by_group, rows, strict=True)]
+        )
+        return np.asarray(stacked[np.argsort(np.concatenate([of_group.rows for of_group in rows]))])
+
+
+class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
+    """The optimiser climbs the exact integral. A search's candidate, which is not ``final``, has the fewest nodes."""
+
+    def __init__(self, layouts: Sequence[Layout], seed: int, progress: Progress, final: bool) -> None:
+        super().__init__(layouts, seed, progress)
+        self._final = final
+        self._holds_an_edge = bool(self.coordinates.nearing_edge(self.coordinates.held).any())
+        self.cost = _CALL_COST + _EXACT_COST * self.n_cells * max(map(len, layouts[0].spans))
+        self.precision = _PRECISION if layouts[0].n_sources > 1 else _ONE_SOURCE_PRECISION
+        if progress.warm_start is not None:
+            self.precision = RESAMPLE_PRECISION
+
+    def starts(self, hints: Hints) -> list[Start]:
+        end = self.resolution.climbed = self._maxima(self.coordinates.held, _FIRST_STARTS)[0]
+        return [Start(self._remembered(end.position.z, end.position))]
+
+    def further_starts(self, z: FloatArray) -> list[Start]:
+        if self.resolution.warm_start is not None or self.resolution.checked is not None:
+            return []
+        ends = self._maxima(self.coordinates.held, _FURTHER_STARTS, self.resolution.climbed)
+        rivals = [
+            end
+            for end in ends
+            if end.bound > ends[0].bound - _WITHIN_REACH and end is not self.resolution.climbed
+        ]
+        starts = [Start(self._remembered(end.position.z, end.position)) for end in rivals[:_MOST_RIVALS]]
+        return starts + self._simpler_starts(z)
+
+    def guess(self, sharing: float, given: FloatArray) -> FloatArray:
+        position = self._maxima(given, _FIRST_STARTS)[0].position
+        return self._remembered(position.z, position)
+
+    def evaluate(
+        self, z: FloatArray, near: Sequence[Cubature] | None = None
+    ) -> Evaluation[Sequence[Cubature]]:
+        cubatures, last = near or self._nearest(z), self.resolution.last
+        # Folding a coordinate moves it by rounding.
+        if last and last.state is cubatures and np.allclose(last.z, z, rtol=0, atol=1e-13):
+            return last._replace(z=z)
+        total, gradient = self.resolution.gap, np.zeros(len(z))
+        if self._holds_an_edge and any(Local(layout, z).impossible_cells().any() for layout in self.layouts):
+            return Evaluation(z, np.inf, gradient, cubatures)
+        for posterior, follows in self._posteriors(z, cubatures):
+            (by_local, by_sources), weights = posterior.first_derivatives(), posterior.run.weights
+            total += float(weights @ posterior.log_likelihood)
+            gradient += posterior.curves.local.pulled(by_local @ weights)
+            gradient += np.tensordot(follows, by_sources * weights[:, None], 2)
+        for layout, cubature in zip(self.layouts, cubatures, strict=True):
+            noise = cubature.noise(layout)
+            # It is bounded far from the centre, where nothing is known of it.
+            away = np.tanh(z - cubature.centre)
+            total, gradient = total - float(noise @ away), gradient - noise * (1 - away**2)
+        evaluation = Evaluation(
+            z, -total if np.isfinite(total) else np.inf, -np.nan_to_num(gradient), cubatures
+        )
+        if not last or last.state is not cubatures or evaluation.value <= last.value:
+            self.resolution.last = evaluation
+        return evaluation
+
+    def information(self, evaluation: Evaluation[Sequence[Cubature]], renewed: bool) -> FloatArray:
+        z, known = evaluation.z, self.resolution.curvature
+        if not np.isfinite(evaluation.value):
+            return np.eye(len(z))
+        if known is None or renewed or not known.is_near(z):
+            known = self.resolution.curvature = self._curvature(z, evaluation.state)
+        return known.information
+
+    def renews_information(self, steps: int) -> bool:
+        return steps % STEPS_PER_HESSIAN == 0
+
+    def refined(self, maximum: Maximum, final: bool) -> Self | None:
+        """Nodes are laid out again until the maximum stays near their centre. More nodes then correct a final value."""
+        progress, z = self.resolution, self.turned(maximum.z)
+        cubatures, known = self._nearest(maximum.z), progress.curvature
+        distance = np.inf if known is None else known.distance(cubatures[0].centre, maximum.z)
+        is_turned = np.allclose(z, self.coordinates.fold(maximum.z))
+        is_settled = (
+            is_turned and distance < _MOVED + _MOVED_PER_PARAMETER * len(z) and cubatures[0].is_exact >= final
+        )
+        if not is_settled and progress.rounds < _MOST_ROUNDS:
+            near = Position(z, [cubature.gaussians for cubature in cubatures]) if is_turned else None
+            laid, curvature = self._laid(z, near, final or self._final), known if is_turned else None
+            finer = replace(
+                progress,
+                cubatures=(laid,),
+                curvature=curvature,
+                rounds=progress.rounds + 1,
+                gap=0.0,
+                checked=None,
+            )
+        elif final and progress.checked is None:
+            precise, error = _summed(self.layouts, cubatures, maximum.z, precise=True)
+            gap, last = precise + maximum.value, progress.last
+            last = last and last._replace(value=last.value - gap)
+            finer = replace(progress, cubatures=(cubatures,), last=last, gap=gap, gap_error=error, checked=z)
+        else:
+            return None
+        return type(self)(self.layouts, self._seed, finer, self._final)
+
+    def resumed(self, z: FloatArray) -> FloatArray:
+        return z if self.resolution.checked is not None else self.turned(z)
+
+    def accurate_around(self, z: FloatArray, value: float) -> Self:
+        return self
+
+    def hessian(self, z: FloatArray) -> FloatArray:
+        known = self.resolution.curvature
+        if known is None or known.hessian is None or known.distance(known.z, z) > SAME_HESSIAN:
+            known = self.resolution.curvature = self._curvature(z, self._nearest(z))
+        assert known.hessian is not None
+        return self.identified(known.hessian, z)
+
+    def row_scores(self, z: FloatArray) -> FloatArray:
+        by_group: dict[int, list[FloatArray]] = {}
+        with np.errstate(all="ignore"):
+            for posterior, follows in self._posteriors(z, self._nearest(z)):
+                (by_local, by_sources), local = posterior.first_derivatives(), posterior.curves.local
+                scores = local.pulled(by_local) + np.vecdot(follows, by_sources)
+                by_group.setdefault(id(local), []).append(scores.T)
+        return self._in_rows(map(np.vstack, by_group.values()))
+
+    def source_covariances(self, z: FloatArray, group: int) -> tuple[FloatArray, FloatArray]:
+        with np.errstate(all="ignore"):
+            curves = Curves(Local(self.layouts[group], z))
+            moments = [posterior.moments for posterior, _ in self._nearest(z)[group].posteriors(curves)]
+        return between_and_within(
+            self.layouts[group].rows.weights, *map(np.concatenate, zip(*moments, strict=True))
+        )
+
+    def _posteriors(
+        self, z: FloatArray, cubatures: Sequence[Cubature]
+    ) -> Iterator[tuple[Posterior, FloatArray]]:
+        locals = [Local(layout, z) for layout in self.layouts]
+        for local, cubature in zip(locals, cubatures, strict=True):
+            yield from cubature.posteriors(Curves(local))
+
+    def _curvature(self, z: FloatArray, cubatures: Sequence[Cubature]) -> Curvature:
+        with np.errstate(all="ignore"):
+            second = sum(
+                c.hessian(Curves(Local(layout, z))) for layout, c in zip(self.layouts, cubatures, strict=True)
+            )
+        return Curvature.of(z, -np.nan_to_num(second), self.n)
+
+    def _remembered(self, z: FloatArray, near: Position | None) -> FloatArray:
+        """Lay out nodes at a point, and return it."""
+        self.resolution.cubatures += (self._laid(z, near, self._final),)
+        return z
+
+    def _nearest(self, z: FloatArray) -> Sequence[Cubature]:
+        if not self.resolution.cubatures:
+            self._remembered(z, None)
+        return min(self.resolution.cubatures, key=lambda laid: np.abs(laid[0].centre - z).sum())
+
+
+class WideLikelihood(CellLikelihood, VastLikelihood):
+    """The value is the bound, with what the exact integral adds at its maximum."""
+
+    def __init__(self, layouts: Sequence[Layout], seed: int, progress: Progress) -> None:
+        super().__init__(layouts, seed, progress)
+        self.cost, self.precision = _BOUND_COST * self.n_cells * layouts[0].size, _CLIMBED
+
+    def starts(self, hints: Hints) -> list[Start]:
+        self.resolution.climbed = self._maxima(self.coordinates.held, _FIRST_STARTS)[0]
+        return [Start(self.resolution.climbed.position.z)]
+
+    def further_starts(self, z: FloatArray) -> list[Start]:
+        known = self.resolution.climbed
+        if self.resolution.warm_start is not None or self.resolution.checked is not None:
+            return []
+        best = self.resolution.climbed = self._maxima(self.coordinates.held, _FURTHER_STARTS, known)[0]
+        return [] if best is known else [Start(best.position.z)]
+
+    def climbed(self, z: FloatArray, held: FloatArray) -> Maximum:
+        progress, free, fold = self.resolution, np.isnan(held), self.coordinates.fold
+        end, is_usual = progress.climbed, np.array_equal(free, self.coordinates.free)
+        is_known = end is not None and np.allclose(fold(end.position.z), fold(z))
+        if end is None or not (is_known and is_usual and end.is_finished):
+            with np.errstate(all="ignore"):
+                start = end.position if end and is_known else self._position(z, end and end.position)
+                end = climb(self.layouts, start, free, _CLIMBED, _MOST_SWEEPS, tilt=progress.tilt)
+            if is_usual:
+                end = progress.climbed = end._replace(position=self._turned(end.position), is_finished=True)
+        moved = 0 if progress.checked is None else end.position.z - progress.checked
+        value = -end.bound - progress.gap - float(np.sum(progress.tilt * moved))
+        return Maximum(end.position.z, value, value, end.promise < _CONVERGED)
+
+    def refined(self, maximum: Maximum, final: bool) -> Self | None:
+        progress, known = self.resolution, self.resolution.climbed
+        assert known is not None
+        z, is_checked = known.position.z, progress.checked is not None
+        if (is_checked and progress.checked is z) or not (
+            final or (self.cost < _CHEAP / 10 and not progress.gap)
+        ):
+            return None
+        cubatures = self._laid(z, known.position, exact=False)
+        log_likelihood, error = _summed(self.layouts, cubatures, z, precise=final)
+        gap = log_likelihood - known.bound
+        finer = replace(
+            progress, gap=gap, gap_error=error, checked=z if final else None, rounds=progress.rounds + final
+        )
+        if (
+            final
+            and progress.rounds < _MOST_TILTS
+            and gap**2 > _SUSPECT_ERROR * self.n
+            and progress.warm_start is None
+        ):
+            finer.tilt, finer.climbed = (
+                self._tilt(known.position, cubatures),
+                known._replace(is_finished=False),
+            )
+        return type(self)(self.layouts, self._seed, finer)
+
+    def accurate_around(self, z: FloatArray, value: float) -> Self:
+        """The estimates are the exact maximum, so the tilt cancels the bound's gradient there."""
+        with np.errstate(all="ignore"):
+            position = self._position(z, None)
+            swept = Swept.at(self.layouts, position, [Options()] * len(self.layouts))
+        here = Climbed(position, swept.bound, 0.0)
+        return type(self)(
+            self.layouts, self._seed, replace(self.resolution, climbed=here, checked=z, tilt=-swept.gradient)
+        )
+
+    def examined(self, maximum: Maximum) -> Examined:
+        coordinates, known = self.coordinates, self.resolution.climbed
+        assert known is not None
+        z = coordinates.fold(known.position.z)
+        with np.errstate(all="ignore"):
+            options = [Options(for_errors=True)] * len(self.layouts)
+            swept = Swept.at(self.layouts, known.position._replace(z=z), options)
+        edge = np.where(z - coordinates.edges[0] < coordinates.edges[1] - z, *coordinates.edges)
+        loss = np.abs(swept.gradient * (edge - z))
+        on_edge = (
+            coordinates.free
+            & (np.abs(edge - z) < MARGIN)
+            & (swept.curvatures * (edge - z) ** 2 + loss < _NO_LOSS)
+        )
+        return Examined(
+            np.where(on_edge, edge, z),
+            maximum.value,
+            known.promise < _CONVERGED,
+            on_edge,
+            wide_covariance(swept, coordinates.free & ~on_edge),
+            np.empty((len(z), 0)),
+        )
+
+    def _tilt(self, position: Position, cubatures: Sequence[Cubature]) -> FloatArray:
+        """Return what the exact integral adds to the bound's gradient."""
+        gradient, options = np.zeros(len(position.z)), []
+        with np.errstate(all="ignore"):
+            for layout, cubature in zip(self.layouts, cubatures, strict=True):
+                curves, residuals = Curves(Local(layout, position.z)), []
+                gradient -= cubature.noise(layout)
+                for number, run in enumerate(layout.rows.runs):
+                    by_local, by_sources = Posterior(curves, run, cubature.nodes(number)).first_derivatives()
+                    gradient += curves.local.pulled(by_local @ run.weights)
+                    residuals.append(by_sources)
+                # The gradient by the sources is 0 but for noise, and a push the other way takes that noise out.
+                options.append(Options(push=-np.vstack(residuals)))
+            return np.asarray(gradient - Swept.at(self.layouts, position, options).gradient)
+
+
+def _summed(
+    layouts: Sequence[Layout], cubatures: Sequence[Cubature], z: FloatArray, precise: bool
+) -> tuple[float, float]:
+    """Return the log-likelihood of all the groups, and its standard error if it is ``precise``."""
+    total, variance = 0.0, 0.0
+    with np.errstate(all="ignore"):
+        for layout, cubature in zip(layouts, cubatures, strict=True):
+            logs, of_group = cubature.log_likelihoods(Curves(Local(layout, z)), precise)
+            total, variance = total + float(layout.rows.weights @ logs), variance + of_group
+    return total, math.sqrt(variance)
+
+
+def _roughly(layouts: Sequence[Layout], z: FloatArray, seed: int) -> float:
+    """Return the log-likelihood from the fewest nodes."""
+    with np.errstate(all="ignore"):
+        cubatures = [Cubature(Local(layout, z), None, [seed, g], False) for g, layout in enumerate(layouts)]
+    return _summed(layouts, cubatures, z, precise=False)[0]

@@ -1,0 +1,95 @@
+"""The likelihood of normal columns in closed form, as the optimiser sees it. Its steps are Fisher's scoring."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from ...arrays import FloatArray
+from ...optimiser.likelihood import Hints, Maximum, Start
+from ...optimiser.serial import Evaluation, SerialLikelihood
+from ..likelihood import RESAMPLE_PRECISION, Curvature, Progress
+from .likelihood import CellLikelihood
+from .normal import MultivariateNormal, Products
+from .starts import first_start
+
+#: The promised gain at which a run stops.
+_PRECISION = 1e-8
+#: The nanoseconds of an evaluation: for each group, and for each multiplication of an inverse.
+_GROUP_COST, _INVERSE_COST = 700_000, 2
+#: Scoring is slow where the model is far from the data, so after these steps the gradients teach the curvature.
+_SCORING_STEPS = 6
+#: The step of the gradient's differences.
+_STEP = 1e-5
+
+
+class NormalLikelihood(CellLikelihood, SerialLikelihood[Sequence[MultivariateNormal]]):
+    """The rows' Gaussians, where something needs them, are their exact posteriors."""
+
+    def __init__(self, products: Sequence[Products], seed: int, progress: Progress) -> None:
+        super().__init__([group.layout for group in products], seed, progress)
+        self._products = products
+        self.cost = sum(_GROUP_COST + _INVERSE_COST * g.pairs.size * g.pairs.shape[1] for g in products)
+        self.precision = _PRECISION if progress.warm_start is None else RESAMPLE_PRECISION
+
+    def starts(self, hints: Hints) -> list[Start]:
+        return [Start(self.guess(0.0, self.coordinates.held))]
+
+    def further_starts(self, z: FloatArray) -> list[Start]:
+        return self._simpler_starts(z) if self.resolution.warm_start is None else []
+
+    def guess(self, sharing: float, given: FloatArray) -> FloatArray:
+        if self.resolution.warm_start is not None:
+            return np.where(np.isnan(given), self.resolution.warm_start, given)
+        with np.errstate(all="ignore"):
+            return first_start(self.layouts, given).z
+
+    def evaluate(
+        self, z: FloatArray, near: Sequence[MultivariateNormal] | None = None
+    ) -> Evaluation[Sequence[MultivariateNormal]]:
+        groups = [MultivariateNormal(products, z) for products in self._products]
+        try:
+            values, gradients = zip(*(group.log_likelihood() for group in groups), strict=True)
+        except np.linalg.LinAlgError:
+            values, gradients = (np.nan,), (0 * z,)
+        total = float(np.nan_to_num(-sum(values), nan=np.inf, posinf=np.inf))
+        return Evaluation(z, total, -np.nan_to_num(np.sum(gradients, axis=0)), groups)
+
+    def information(self, evaluation: Evaluation[Sequence[MultivariateNormal]], renewed: bool) -> FloatArray:
+        return Curvature.of(evaluation.z, self._expected(evaluation), self.n).information
+
+    def renews_information(self, steps: int) -> bool:
+        return steps <= _SCORING_STEPS
+
+    def refined(self, maximum: Maximum, final: bool) -> Self | None:
+        """Only the factors' signs may be left to settle."""
+        is_turned = np.allclose(self.turned(maximum.z), self.coordinates.fold(maximum.z))
+        if is_turned or self.resolution.rounds:
+            return None
+        return type(self)(self._products, self._seed, replace(self.resolution, rounds=1))
+
+    def resumed(self, z: FloatArray) -> FloatArray:
+        return self.turned(z)
+
+    def accurate_around(self, z: FloatArray, value: float) -> Self:
+        return self
+
+    def hessian(self, z: FloatArray) -> FloatArray:
+        """With no missing cell it is the expected one, from which classical factor analysis takes its errors.
+
+        A sandwich needs the observed one. And on an edge only that shows whether the fit has converged.
+        """
+        here, is_complete = self.evaluate(z), all(group.answered.all() for group in self._products)
+        if is_complete and not self.layouts[0].rows.is_clustered and not self.may_reach_edge(z).any():
+            return self.identified(self._expected(here), z)
+        steps = _STEP * np.eye(len(z))
+        observed = np.array([self.evaluate(z + step).gradient - here.gradient for step in steps]) / _STEP
+        return self.identified((observed + observed.T) / 2, z)
+
+    @staticmethod
+    def _expected(evaluation: Evaluation[Sequence[MultivariateNormal]]) -> FloatArray:
+        try:
+            return np.asarray(np.nan_to_num(sum(group.information() for group in evaluation.state)))
+        except np.linalg.LinAlgError:
+            return np.eye(len(evaluation.z))

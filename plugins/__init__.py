@@ -20,8 +20,10 @@ from .families.gamma import Gamma
 from .families.generalized_poisson import GeneralizedPoisson
 from .families.lognormal import Lognormal
 from .families.negative_binomial import NegativeBinomial
+from .families.nominal import Nominal
 from .families.normal import Normal
 from .families.ordinal import Ordinal
+from .families.partial_credit import PartialCredit
 from .families.poisson import Poisson
 from .families.poisson_inverse_gaussian import PoissonInverseGaussian
 from .families.scipy_families import ScipyContinuous, ScipyDiscrete
@@ -29,6 +31,7 @@ from .loadings.linked import Linked
 from .loadings.thinning import Thinning
 from .loadings.unit import Unit
 from .modifiers.censoring import Censoring
+from .modifiers.guessing import Guessing
 from .modifiers.hurdle import Hurdle
 from .modifiers.truncation import Truncation
 from .modifiers.zero_inflation import ZeroInflation
@@ -56,14 +59,17 @@ __all__ = [
     "Gamma",
     "GeneralizedPoisson",
     "GoodnessOfFit",
+    "Guessing",
     "Hurdle",
     "LikelihoodRatio",
     "Linked",
     "Lognormal",
     "NegativeBinomial",
     "Nested",
+    "Nominal",
     "Normal",
     "Ordinal",
+    "PartialCredit",
     "Poisson",
     "PoissonInverseGaussian",
     "ResidualCorrelation",
@@ -86,6 +92,8 @@ def dfa_families() -> list[type[dfa.Family]]:
         Poisson,
         NegativeBinomial,
         Ordinal,
+        PartialCredit,
+        Nominal,
         Binomial,
         BetaBinomial,
         ConwayMaxwellPoisson,
@@ -101,7 +109,7 @@ def dfa_families() -> list[type[dfa.Family]]:
 
 @dfa.hookimpl
 def dfa_modifiers() -> list[type[dfa.ComponentModifier | dfa.ObservationModifier]]:
-    return [ZeroInflation, Hurdle, Truncation, Censoring]
+    return [ZeroInflation, Hurdle, Guessing, Truncation, Censoring]
 
 
 @dfa.hookimpl

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from typing import Any, ClassVar, Protocol, TypeVar
+from typing import Any, ClassVar, Protocol, Self, TypeVar
 
 from ..arrays import Array
 from .plugin import Parametric, Plugin
@@ -39,6 +39,10 @@ class ComponentModifier(Modifier, Parametric):
     @abstractmethod
     def log_pmf(self, x: Array, base: Base, *args: Any, **parameters: Any) -> Array:
         """Return the changed log P(x), from ``base.log_pmf`` and the modifier's own parameters."""
+
+    def with_top(self, top: int) -> Self:
+        """Return the modifier for a column whose largest possible value is ``top``."""
+        return self
 
     def gradient(self, x: Array, base: Base, *args: Any, **parameters: Any) -> Mapping[str, Array] | None:
         """Return the derivative of ``log_pmf`` by its own parameters and by the base's. Optional."""

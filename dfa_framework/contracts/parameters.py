@@ -41,6 +41,8 @@ class Parameter(ABC):
     reduces_at
         The edge at which the model becomes a simpler one, as ``alpha = 0`` gives the Poisson. A fit also
         starts from that simpler model's maximum, so it never fits worse.
+    without_factor
+        For a parameter that only linked factors can identify: the value at which it is held in a column that has none.
     """
 
     #: A value this near an end of its domain is reported as that end.
@@ -50,6 +52,7 @@ class Parameter(ABC):
     _: KW_ONLY
     typical: tuple[float, float] = (0.05, 0.95)
     reduces_at: float | None = None
+    without_factor: float | None = None
 
     @property
     def labels(self) -> tuple[str, ...]:

@@ -219,12 +219,25 @@ class Model(ABC):
 
         Those hold within each group. ``held`` are values in particular groups, where there are several.
         """
-        fixed, ties = self.constraints.fixed, [*self.constraints.ties, *ties]
+        fixed, ties = {**self.unidentified(blocks), **self.constraints.fixed}, [*self.constraints.ties, *ties]
         if self.design.n_groups == 1:
             return Coordinates(blocks, fixed, ties)
         return grouped_coordinates(
             blocks, fixed, ties, self.is_shared, {**self.held_in_groups(blocks), **(held or {})}
         )
+
+    def unidentified(self, blocks: Sequence[Block]) -> dict[Address, float]:
+        """Return the values at which a column in no linked factor holds the parameters that need one."""
+        if self.loadings.adds or self.design.covariates:
+            return {}
+        return {
+            (block.node, p.name): p.without_factor
+            for block in blocks
+            for p in block.parameters.parameters
+            if p.without_factor is not None
+            and not any(self.is_loading(block, label) for label in block.parameters.labels)
+            and (block.node, p.name) not in self.constraints.addresses
+        }
 
     def is_shared(self, block: Block, label: str) -> bool:
         """Say whether the groups share a parameter. Coefficients are slopes too, and go with the loadings."""

@@ -22,6 +22,7 @@ from ..spec.plugin_fields import resolve
 from . import (
     criterion_rules,
     declaration_rules,
+    link_rules,
     linked_rules,
     measure_rules,
     observation_rules,
@@ -50,8 +51,8 @@ _CALL_ADVICE = {base.kind: f"Call check_{base.kind}." for base in HOOKS.values()
 def check_family(family: Family | type[Family], *, examples: int = 50) -> None:
     """Check a family at parameters drawn from their ``typical`` ranges.
 
-    Its pmf or its density must broadcast and come to 1; each optional method and claim must agree with it; and
-    the family must fit data drawn from it.
+    Its pmf or its density must broadcast and come to 1; each optional method and claim must agree with it; a link
+    of its own must move it soundly; and the family must fit data drawn from it.
 
     Parameters
     ----------
@@ -92,7 +93,7 @@ def check_modifier(
     for instance in _instances(modifier, Modifier, examples):
         if isinstance(instance, ComponentModifier):
             for base in [family] if family else COUNT_FAMILIES:
-                _check_pmf(resolve(base, Family).with_top(_TOP), instance, examples)
+                _check_pmf(resolve(base, Family).with_top(_TOP), instance.with_top(_TOP), examples)
         elif isinstance(instance, ObservationModifier):
             _check_record(instance, examples)
 
@@ -244,6 +245,9 @@ def _check_pmf(family: Family, modifier: ComponentModifier | None, examples: int
     enforce_on_examples(plugin, (measure_rules.log_sf, *measure_rules.SHORTCUT_RULES), cases, examples)
     for case in further:
         enforce(plugin, (measure_rules.moments,), case)
+    if family.linked_by and not modifier:
+        enforce_on_examples(plugin, link_rules.LINK_RULES, cases, examples)
+        enforce_on_examples(plugin, (fits,), cases.map(link_rules.LinkedDistribution), few)
     enforce_on_examples(plugin, (fits,), cases, few)
     if all(case.is_undecided for case in [*tried, *further]):
         message = f'{plugin!r}: no case could decide the rule "sums_to_one". {further[0].cut_off}.'
@@ -255,6 +259,8 @@ def _check_density(family: ContinuousFamily, examples: int) -> None:
     enforce_on_examples(
         family, (*measure_rules.DENSITY_RULES, *measure_rules.SHORTCUT_RULES), cases, examples
     )
+    if family.linked_by:
+        enforce_on_examples(family, link_rules.LINK_RULES, cases, examples)
     enforce_on_examples(family, (fits,), cases, _few(examples))
 
 

@@ -11,6 +11,7 @@ from ..arrays import Array, FloatArray, IntArray
 from ..contracts.modifiers import Column, ObservationModifier
 from ..contracts.parameters import ByName, Simplex
 from ..model.columns.mass import unseen_mass
+from ..model.defaults import ADDITIVE
 from .fit_rules import ROWS, TrialData
 from .measure import EDGE_TOLERANCE, RARE, SUM_TOLERANCE, FamilyMeasure
 
@@ -155,6 +156,7 @@ class Distribution(FamilyMeasure):
             return None
         modifiers = [m for m in (self.modifier, _Bounded(ceiling=ceiling)) if m is not None]
         fields = {"family": self.family, "modifiers": modifiers, "factors": {"F": ["y1", "y2"]}}
+        fields["loadings"] = ADDITIVE
         at_least, u = p[::-1].cumsum()[::-1], np.arange(ceiling)
         rest = rows[:, :, None] - u
         given_factor = np.where(rows[:, :, None] == ceiling, at_least[rest], p[rest] * (rest >= 0)).prod(

@@ -84,7 +84,7 @@ class Columns:
         # Comparing plugins is slow, so their identity is looked up first.
         identity = id(family), id(modifiers), top, cap, first, slices
         if identity not in self._components:
-            own = tuple(modifier for modifier in modifiers if isinstance(modifier, ComponentModifier))
+            own = tuple(m.with_top(top) for m in modifiers if isinstance(m, ComponentModifier))
             definition = family.with_top(top), own, cap, first, slices
             if definition not in self._components:
                 self._components[definition] = _checked(*definition, self._largest_of_all, whose())

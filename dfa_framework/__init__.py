@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from .contracts.plugin import Wording as Wording
     from .contracts.response_model import Answers as Answers
     from .contracts.response_model import Curve as Curve
+    from .contracts.response_model import LatentResponse as LatentResponse
     from .contracts.response_model import ResponseModel as ResponseModel
     from .contracts.response_model import Tails as Tails
     from .contracts.search import FactorCount as FactorCount
@@ -100,7 +101,7 @@ _EXPORTS = {
     "contracts.modifiers": "Base Column ComponentModifier ObservationModifier",
     "contracts.parameters": "Positive Probability Real Simplex",
     "contracts.plugin": "Wording",
-    "contracts.response_model": "Answers Curve ResponseModel Tails",
+    "contracts.response_model": "Answers Curve LatentResponse ResponseModel Tails",
     "contracts.search": "FactorCount RotationProblem RotationSearch Search SearchProblem",
     "contracts.trees": "Tree children dissolve factors join leaves nodes",
     "errors": "ClusterError DFAError DFAWarning DataError PluginError SpecError",

@@ -27,6 +27,7 @@ from .families.partial_credit import PartialCredit
 from .families.poisson import Poisson
 from .families.poisson_inverse_gaussian import PoissonInverseGaussian
 from .families.scipy_families import ScipyContinuous, ScipyDiscrete
+from .loadings.copula import Copula
 from .loadings.linked import Linked
 from .loadings.thinning import Thinning
 from .loadings.unit import Unit
@@ -53,6 +54,7 @@ __all__ = [
     "Censoring",
     "Converged",
     "ConwayMaxwellPoisson",
+    "Copula",
     "Exhaustive",
     "FitIndices",
     "Forward",
@@ -114,7 +116,7 @@ def dfa_modifiers() -> list[type[dfa.ComponentModifier | dfa.ObservationModifier
 
 @dfa.hookimpl
 def dfa_loadings() -> list[type[dfa.Loadings | dfa.LinkedLoadings]]:
-    return [Unit, Thinning, Linked]
+    return [Unit, Thinning, Linked, Copula]
 
 
 @dfa.hookimpl

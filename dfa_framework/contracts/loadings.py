@@ -59,6 +59,11 @@ class AnyLoadings(Plugin):
     #: Whether factors add to a column, which can then pass the largest value of its family.
     adds: ClassVar[bool] = True
 
+    @property
+    def keeps_margins(self) -> bool:
+        """Whether a column's family is its distribution over all values of the factors."""
+        return False
+
     @abstractmethod
     def defaults(self, on_scale: bool) -> Mapping[str, Any]:
         """Return the spec fields that these loadings mean where the spec names no family."""
@@ -72,6 +77,10 @@ class LinkedLoadings(AnyLoadings):
     adds: ClassVar[bool] = False
     #: What a cell's probability is, given its eta.
     response_model: ClassVar[ResponseModel] = ThroughLink()
+
+    @property
+    def keeps_margins(self) -> bool:
+        return self.response_model.keeps_margins
 
     @abstractmethod
     def correlates(self, a: str, b: str) -> bool:

@@ -4,9 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import ClassVar, NamedTuple, Protocol
 
+import numpy as np
+
 from ..arrays import BoolArray, FloatArray
 
-#: Log-probabilities as a function of eta. It takes arrays that broadcast with the answers, and returns a new one.
+#: Log-probabilities as a function of eta. It returns a new array, and its last axes are those of the answers.
 Curve = Callable[[FloatArray], FloatArray]
 
 
@@ -54,3 +56,24 @@ class ThroughLink(ResponseModel):
 
     def curve(self, answers: Answers, variance: FloatArray) -> Curve:
         return answers.moved()
+
+
+class LatentResponse(ResponseModel):
+    """An answer is its family's quantile at the rank of a latent response, which is eta plus an error.
+
+    ``variance`` is that of eta, whose mean is 0, and a ``share`` is that of the population above some value.
+    """
+
+    keeps_margins: ClassVar[bool] = True
+
+    @abstractmethod
+    def threshold(self, share: FloatArray, variance: FloatArray | float) -> FloatArray:
+        """Return the latent response that this share exceeds."""
+
+    @abstractmethod
+    def exceeding(self, threshold: FloatArray, eta: FloatArray | float, spread: float = 0.0) -> FloatArray:
+        """Return the share above a threshold, of the rows whose eta is normal with this mean and variance."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, eta: FloatArray) -> FloatArray:
+        """Return a latent response for each eta."""

@@ -96,13 +96,17 @@ class Design:
         """The terms of both kinds by name, each once."""
         return {term.name: term for term in (*self.covariates, *self.factor_covariates)}
 
-    def uncentred(self) -> "Design":
-        """Return the design in which a fit's own parameters are those at exposure 1 and all terms 0."""
+    def uncentred(self, keeps_margins: bool) -> "Design":
+        """Return the design in which a fit's own parameters are those at exposure 1 and all terms 0.
+
+        A model that keeps the margins has them at the centres of the factors' terms, so those stay.
+        """
+        of_factors = tuple(replace(term, centre=0.0) for term in self.factor_covariates)
         return replace(
             self,
             exposure_unit=1.0,
             covariates=tuple(replace(term, centre=0.0) for term in self.covariates),
-            factor_covariates=tuple(replace(term, centre=0.0) for term in self.factor_covariates),
+            factor_covariates=self.factor_covariates if keeps_margins else of_factors,
         )
 
     def group_of(self, design: FloatArray) -> IntArray:

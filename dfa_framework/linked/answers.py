@@ -1,5 +1,6 @@
 """Answers with their distributions, as a response model is given them."""
 
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from ..contracts.response_model import Curve, Tails
 from ..model.columns.cells import OPEN
 from ..model.columns.components import Component
 from .cell_logs import CellLogs
+from .tails import density_tails, interval_tails, within
 
 #: Cells that need sums are taken in runs of about this many terms, which bounds memory.
 _TERMS_AT_ONCE = 1 << 20
@@ -48,7 +50,8 @@ class Intervals:
         return where, CellLogs(self.component, low, high)
 
 
-class CellAnswers(NamedTuple):
+@dataclass(frozen=True)
+class CellAnswers:
     """Cells at given parameters (column, 1). ``offset`` is what the design adds to eta, in ``units`` (column, 1)."""
 
     cells: Intervals
@@ -71,7 +74,29 @@ class CellAnswers(NamedTuple):
         return curve if offset is None else lambda eta: curve(eta + offset)
 
     def tails(self) -> Tails:
-        raise NotImplementedError
+        return self._tails
+
+    @cached_property
+    def _tails(self) -> Tails:
+        cells, component, shape = self.cells, self.cells.component, self.cells.low.shape
+        offset = np.zeros((1, 1)) if self.offset is None else self.offset
+        # Without a design a column's answers have one owner.
+        owners = shape if component.is_continuous else (shape[0], offset.shape[1])
+        moved = self.values if self.offset is None else component.moved(self.values, offset, self.units)
+        values = {
+            name: np.broadcast_to(value, (*owners, *value.shape[2:])).reshape(-1, *value.shape[2:])
+            for name, value in moved.items()
+        }
+        owner = np.broadcast_to(np.arange(owners[0] * owners[1]).reshape(owners), shape).ravel()
+        if component.is_continuous:
+            tails = density_tails(component, values, cells.low.ravel(), self.units.repeat(shape[1]))
+        else:
+            tails = interval_tails(component, values, owner, cells.low.ravel(), cells.high.ravel())
+        if cells.is_truncated:
+            low, high = (end.repeat(owners[1]) for end in cells.allowed)
+            allowed = interval_tails(component, values, np.arange(len(low)), low, high)
+            tails = within(tails, Tails(*(log[owner] for log in allowed)))
+        return Tails(*(log.reshape(shape) for log in tails))
 
     def _log_probability(self, eta: FloatArray) -> FloatArray:
         """``eta`` is (node, column, row)."""

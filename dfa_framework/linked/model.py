@@ -14,6 +14,7 @@ from .cells.normal_likelihood import NormalLikelihood
 from .engines import part_rows
 from .likelihood import Progress
 from .parameters.layout import LinkedLayout
+from .population.kept_margins import KeptMargins
 from .population.population import LinkedPopulation
 from .sites.likelihood import SiteLikelihood
 from .sites.pieces import Pieces
@@ -48,4 +49,5 @@ class LinkedModel(LinkedLayout):
     def group_population(
         self, sample: Sample, structure: Structure, point: Point, group: int
     ) -> LinkedPopulation:
-        return LinkedPopulation(sample, structure, point, group, self)
+        kind = KeptMargins if self.response.keeps_margins else LinkedPopulation
+        return kind(sample, structure, point, group, self)

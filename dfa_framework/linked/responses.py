@@ -10,12 +10,14 @@ import numpy as np
 from ..arrays import FloatArray, IntArray, in_runs
 from ..contracts.family import ContinuousFamily
 from ..contracts.parameters import ByName
+from ..contracts.response_model import LatentResponse
 from ..limits import FAR_SHARE, LARGEST_COUNT
 from ..model.columns.cells import OPEN
 from ..model.columns.components import FURTHEST_ETA, IMPOSSIBLE
-from ..model.columns.continuous_draws import continuous_draws
+from ..model.columns.continuous_draws import continuous_draws, continuous_quantiles
 from ..model.columns.observation import Observation
 from .parameters.columns import LinkedComponent
+from .parameters.matrices import Matrices
 
 #: Every total up to this is summed. Beyond it the steps are half a Poisson's standard deviation, or a share of
 #: the total if that is longer: at most the first below, and the second times the slope.
@@ -60,6 +62,8 @@ class Column:
     observation: Observation
     #: What a row of the design adds to every eta.
     offset: float = 0.0
+    #: That of eta, where eta moves a latent response and only the offset moves the family.
+    variance: float | None = None
 
     @cached_property
     def values(self) -> ByName:
@@ -150,6 +154,9 @@ class Column:
 
     def responses(self, totals: Totals, eta: FloatArray) -> Responses:
         """Return the distribution at each eta. The last value stands for all above it."""
+        if self.variance is not None:
+            margin = replace(self, variance=None).responses(totals, np.zeros(1))
+            return margin._replace(probabilities=self.given(margin.probabilities, eta))
         allowed = totals.values >= self.observation.low
         log = self._log_masses(totals, eta)[allowed]
         p = np.exp(log - log.max(axis=0))
@@ -158,6 +165,11 @@ class Column:
         first = np.flatnonzero(np.diff(values, prepend=-1))
         merged = p if len(first) == len(values) else np.add.reduceat(p, first)
         return Responses(values[first], totals.widths[allowed][first], merged)
+
+    def given(self, margin: FloatArray, eta: FloatArray) -> FloatArray:
+        """Return the probabilities (value, eta) where eta moves a latent response, from the margin (value, 1)."""
+        assert isinstance(self.own.response, LatentResponse) and self.variance is not None
+        return spread_over(self.own.response, margin, self.variance, eta)
 
     def information(self, totals: Totals, eta: FloatArray) -> FloatArray:
         """Return the Fisher information on each eta."""
@@ -213,10 +225,16 @@ class Column:
         return log
 
     def draw(self, rng: np.random.Generator, eta: FloatArray) -> FloatArray:
-        """Return a recorded value for each eta, by inverting its distribution."""
+        """Return a recorded value for each eta."""
         if isinstance(family := self.own.component.family, ContinuousFamily):
             return continuous_draws(family, self.moved(eta), rng, len(eta))
-        uniform, last = rng.random(len(eta)), self.last_total
+        return self.quantiles(rng.random(len(eta)), eta)
+
+    def quantiles(self, uniform: FloatArray, eta: FloatArray) -> FloatArray:
+        """Return the recorded value below which this share lies, at each eta."""
+        if isinstance(family := self.own.component.family, ContinuousFamily):
+            return continuous_quantiles(family, self.moved(eta if np.ptp(eta) else eta[:1]), uniform)
+        last = self.last_total
         if last == OPEN:
             return self.observation.record(self._open_totals(uniform, eta))
         values = np.empty(len(eta))
@@ -243,6 +261,20 @@ class Column:
             rows, left = rows[going], (left - cdf[-1])[going]
             start += count
         return totals
+
+
+def column_of(matrices: Matrices, j: int, observation: Observation, offset: float = 0.0) -> Column:
+    own, z = matrices.own(j)
+    return Column(own, z, observation, offset, matrices.variances[j] if own.response.keeps_margins else None)
+
+
+def spread_over(
+    response: LatentResponse, margins: FloatArray, variance: float, eta: FloatArray, spread: float = 0.0
+) -> FloatArray:
+    """Return the probabilities (value, row) that `LatentResponse.exceeding` gives, from margins (value, row or 1)."""
+    above = margins[::-1].cumsum(axis=0)[::-1][1:].clip(0, 1)
+    exceeding = response.exceeding(response.threshold(above, variance), eta, spread)
+    return np.maximum(-np.diff(exceeding, axis=0, prepend=1, append=0), 0)
 
 
 def _share(slope: float) -> float:

@@ -40,6 +40,11 @@ class RotatedModel(LinkedModel):
             raise SpecError(
                 f"n_factors: a rotation of {len(self.names)} columns takes up to {most}, not {spec.n_factors}."
             )
+        if self._shares_axes and self.response.keeps_margins and spec.n_factors != 1:
+            raise SpecError(
+                f"With {self.loadings.name} loadings that the groups share, a rotation of several factors would "
+                "change the columns' margins. State the `factors`, or use `invariance: configural`."
+            )
         if self._search.is_oblique() and not self.correlated("F1", "F2"):
             raise SpecError(
                 "The loadings make the factors independent, and this rotation lets them correlate. Leave "

@@ -45,7 +45,7 @@ def error_variances_of(sample: Sample, columns: Sequence[int], matrices: Matrice
             place
         )
     for (own, is_stated), places in alike.items():
-        if variance := own.component.link.error_variance:
+        if variance := own.response.error_variance or own.component.link.error_variance:
             errors.values[places] = variance
             continue
         local = np.column_stack([matrices.z[geometry.padded_own_places[places, : own.size]], slopes[places]])

@@ -81,7 +81,7 @@ class Model(ABC):
         constrained = [label for values in (spec.fixed or {}).values() for label in values]
         if any(map(self.moves, [*constrained, *(equality.parameter for equality in spec.equal or ())])):
             # Constraints speak of a parameter at the origin.
-            self.design = design.uncentred()
+            self.design = design.uncentred(self.loadings.keeps_margins)
         self.invariance = spec.invariance or SCALAR
         #: The columns that stay free between the groups.
         self.partial = _partial_columns(spec, self.names)

@@ -33,6 +33,11 @@ class NegativeBinomial(dfa.Family):
         excess = (x - mu) / (1 + alpha * mu)
         return {"mu": excess / mu, "alpha": r * (excess + r * (np.log1p(alpha * mu) - step))}
 
+    def log_sf(self, x: dfa.IntArray, mu: dfa.FloatArray, alpha: dfa.FloatArray) -> dfa.FloatArray:
+        from scipy.special import betainc
+
+        return np.asarray(np.log(betainc(x + 1, 1 / alpha, alpha * mu / (1 + alpha * mu))))
+
     def kernel(self, x: dfa.IntArray, mu: dfa.FloatArray, alpha: dfa.FloatArray) -> dfa.Curve:
         count, total, odds = x.astype(float), x + 1 / alpha, alpha * mu
         return lambda eta: count * eta - total * np.log1p(odds * np.exp(eta))

@@ -21,6 +21,11 @@ class Poisson(dfa.Family):
     def gradient(self, x: dfa.IntArray, mu: dfa.FloatArray) -> dict[str, dfa.FloatArray]:
         return {"mu": x / mu - 1}
 
+    def log_sf(self, x: dfa.IntArray, mu: dfa.FloatArray) -> dfa.FloatArray:
+        from scipy.special import gammainc
+
+        return np.asarray(np.log(gammainc(x + 1, mu)))
+
     def kernel(self, x: dfa.IntArray, mu: dfa.FloatArray) -> dfa.Curve:
         count = x.astype(float)
         return lambda eta: count * eta - mu * np.exp(eta)

@@ -48,3 +48,13 @@ def test_reaches_the_reference(shared, name):
         assert found[~np.isnan(found)] == pytest.approx(case["factor_coefficients"], rel=0.005)
     for moment, value in case.get("second_group", {}).items():
         assert result[f"group_{moment}"].values[1, 0] == pytest.approx(value, abs=0.005)
+
+
+COUNTS = "oaks-2 oaks-5 spider-copula barents-copula trichoptera-copula"
+
+
+@pytest.mark.parametrize("name", [*COUNTS.split(), pytest.param("health-copula", marks=pytest.mark.thorough)])
+def test_reaches_the_best_known_maximum(shared, name):
+    (case,) = (c for c in json.loads((shared / "reference/counts.json").read_text()) if c["name"] == name)
+    result = dfa.fit(shared / case["data"], case["spec"])
+    assert result.log_likelihood >= case["at_least"] - case["within"]

@@ -95,7 +95,7 @@ class Plots:
 
     def n_factors(self, *, ax: Place = None) -> Figure:
         """Draw the correlations' eigenvalues against chance, and how a search decided on the number of factors."""
-        return _drawn(ax, n_factors, self._result)
+        return _drawn(ax, n_factors, self._result.dfa.with_correlations())
 
     def levels(self, *, ax: Place = None) -> Figure:
         """Draw how the indicators' narrow groups nest in broad ones, at the levels that the search names."""

@@ -59,7 +59,7 @@ def figures(result: xr.Dataset) -> dict[str, list[Image]]:
     n_estimates = sum(row.component == "unique" and not row.derived and row.op != REGRESSION for row in rows)
     plots: dict[str, tuple[bool, Callable[..., None]]] = {
         "loadings": (has_factors, loadings),
-        "n_factors": (result.sizes["indicator"] >= _LEAST_FOR_SCREE, n_factors),
+        "n_factors": (result.sizes["indicator"] >= _LEAST_FOR_SCREE and has_correlations(result), n_factors),
         "levels": (bool(levels_of(result)), levels),
         "structure": (has_factors, structure.structure),
         "ordination": (_has_ordination(result), partial(ordination, model=model, rows=False)),

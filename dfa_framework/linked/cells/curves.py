@@ -25,6 +25,8 @@ _STEP, _SECOND_STEP = 1e-6, 1e-3
 _LEAST_REACH = 0.02
 #: A node that is ruled out counts as this far below the best of its three, which leads the row away from it.
 _CLIFF = 30.0
+#: Up to this many cells, their tails are kept for the other steps and calls at a point.
+_KEPT_CELLS = 500_000
 
 
 class Derivatives(NamedTuple):
@@ -41,6 +43,8 @@ class Curves:
     def __init__(self, local: Local) -> None:
         self.local, self._keeps_margins = local, local.layout.response.keeps_margins
         self._parameters: dict[tuple[int, int], tuple[ByName, FloatArray | None]] = {}
+        self._answers: dict[tuple[Tile, bytes, float], CellAnswers] = {}
+        self._keeps_answers = self._keeps_margins and local.layout.rows.codes.size < _KEPT_CELLS
 
     def means(self, run: Run, tile: Tile) -> FloatArray:
         """Return what the design adds to eta. Where the margins are kept, that is the part through the factors."""
@@ -56,27 +60,25 @@ class Curves:
         if (tile.number, order) not in self._parameters:
             self._parameters[tile.number, order] = self._stepped(tile, steps)
         values, constants = self._parameters[tile.number, order]
-        variance, offset = local.variances[tile.places, None], None
+        variance, offset = local.variances[tile.places, None], np.zeros((1, 1))
         if self._keeps_margins and local.geometry.design.has_offsets:
             coefficients = local.matrices.coefficients[tile.places]
             offset = run.log_exposure + coefficients @ run.features[:, 1 : 1 + coefficients.shape[1]].T
         curves: list[Curve] = []
         for i, step in enumerate(steps):
             by_variance, by_offset = step[len(columns.stepped) :] if self._keeps_margins else (0.0, 0.0)
-            answers = CellAnswers(
+            key = tile, step[: len(columns.stepped)].tobytes(), by_offset
+            answers = self._answers.get(key) or CellAnswers(
                 tile.cells,
                 {name: value[i, tile.within, None] for name, value in values.items()},
-                offset + by_offset
-                if offset is not None
-                else np.full((1, 1), by_offset)
-                if by_offset
-                else None,
+                offset + by_offset if by_offset or offset.any() else None,
                 columns.units[tile.within, None],
                 None if constants is None else constants[i].take(tile.entries),
             )
-            curves.append(
-                partial(_guarded, local.layout.response.curve(answers, variance + by_variance), tile)
-            )
+            if self._keeps_answers:
+                self._answers[key] = answers
+            curve = local.layout.response.curve(answers, variance + by_variance)
+            curves.append(partial(_guarded, curve, tile))
         return curves
 
     def _stepped(self, tile: Tile, steps: FloatArray) -> tuple[ByName, FloatArray | None]:

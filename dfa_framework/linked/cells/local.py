@@ -117,7 +117,7 @@ class Local:
         self.matrices = matrices = Matrices(self.geometry, z)
         #: (column, source).
         self.slopes = matrices.etas
-        self.variances = ((matrices.loadings @ matrices.root) ** 2).sum(axis=1)
+        self.variances = matrices.variances
         #: The coordinates (column, coordinate) of each set's own parameters.
         self.own = [
             z[self.geometry.padded_own_places[columns.places, : columns.components[0].size]]

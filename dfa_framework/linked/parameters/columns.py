@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...arrays import FloatArray
-from ...contracts.parameters import ByName, Parameter, Positive
+from ...contracts.links import cumulative
+from ...contracts.parameters import ByName, Parameter, Positive, Simplex
+from ...contracts.response_model import LatentResponse, ResponseModel
 from ...indicators.design import Design, centred_terms, coefficient_label
 from ...limits import LARGEST_EFFECT, LARGEST_LOADING
 from ...model.columns.components import Component
@@ -27,10 +29,12 @@ def loading_labels(parents: Sequence[str]) -> list[str]:
 class LinkedComponent(ParameterSet):
     """A component whose linked parameter has the link as its coordinate."""
 
-    def __init__(self, component: Component) -> None:
+    def __init__(self, component: Component, response: ResponseModel) -> None:
         name = component.linked.name
         super().__init__([on_link_scale(p) if p.name == name else p for p in component.parameters])
-        self.component = component
+        self.component, self.response = component, response
+        #: A loading on a latent response has no unit.
+        self.loading_unit = 1.0 if response.keeps_margins else component.eta_unit
         self.linked: Parameter = next(p for p in self.parameters if p.name == name)
 
     def at_zero(self, z: FloatArray) -> bool:
@@ -64,9 +68,13 @@ class ColumnParameters(ParameterSet):
         self.loadings = dict(zip(loading_labels(list(parents)), parents, strict=True))
         self._borrowed: dict[str, Address] = {}
         unit = own.component.eta_unit
-        parameters = [*own.parameters, *(Slope(label, cap=cap, unit=unit) for label in self.loadings)]
+        parameters = [
+            *own.parameters,
+            *(Slope(label, cap=cap, unit=own.loading_unit) for label in self.loadings),
+        ]
         parameters += [Coefficient.of(term, unit) for term in design.covariates]
-        for name, parent in parents.items():
+        # A margin is the family's where the factors' terms are at their centres, so it borrows nothing.
+        for name, parent in () if own.response.keeps_margins else parents.items():
             for term in design.factor_covariates:
                 label = coefficient_label(term.name)
                 self._borrowed[f"{name} {label}"] = parent, label
@@ -90,14 +98,16 @@ class ColumnParameters(ParameterSet):
         return np.asarray(self._design.log_exposure(rows) + effects)
 
     def total_slope(self, z: FloatArray) -> float:
-        """Return the standard deviation that independent factors would give eta."""
+        """Return the standard deviation that independent factors would give the eta which moves the family."""
+        if self.own.response.keeps_margins:
+            return 0.0
         values = self.values_of_one(z)
         return float(np.linalg.norm([values[label] for label in self.loadings])) / self.own.component.eta_unit
 
     def at_origin(self, values: ByName) -> ByName:
         design = self._design
         eta = origin_eta(design.covariates, values) - np.log(design.exposure_unit)
-        for loading, name in self.loadings.items():
+        for loading, name in self.loadings.items() if self.borrows else ():
             of_parent = {
                 label: values[own] for own, (_, label) in self._borrowed.items() if own == f"{name} {label}"
             }
@@ -106,6 +116,14 @@ class ColumnParameters(ParameterSet):
 
     def derived(self, values: ByName) -> ByName:
         component = self.own.component
+        if isinstance(response := self.own.response, LatentResponse):
+            thresholds = {}
+            if isinstance(component.linked, Simplex):
+                above = cumulative(values[component.linked.name])[1][:, 1:-1].clip(0, 1)
+                thresholds = {
+                    f"threshold{c}": response.threshold(share, 0.0) for c, share in enumerate(above.T, 1)
+                }
+            return {**component.derived(values), **thresholds}
         of_link = component.link.derived(values[component.linked.name], values.get(LOADING))
         return {**component.derived(values), **of_link}
 

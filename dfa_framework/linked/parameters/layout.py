@@ -76,7 +76,7 @@ class LinkedLayout(Model):
                 # A search may put any indicator under a factor.
                 alone = ColumnParameters(own, {}, LARGEST_LOADING, self.design)
                 blocks.append(
-                    Block(j, ParameterSet([*alone.parameters, Slope(LOADING, unit=own.component.eta_unit)]))
+                    Block(j, ParameterSet([*alone.parameters, Slope(LOADING, unit=own.loading_unit)]))
                 )
             else:
                 named = {structure.name(parent): parent for parent in structure.parents(j)}
@@ -201,7 +201,12 @@ class LinkedLayout(Model):
 
     def _linked(self, component: Component) -> LinkedComponent:
         if component not in self._components:
-            self._components[component] = LinkedComponent(component)
+            if self.response.keeps_margins and component.family.linked_by:
+                raise SpecError(
+                    f"The family {component.family.shown_name} says itself how a factor moves it, so it cannot have "
+                    f"{self.loadings.name} loadings, which move only its rank. Use `ordinal`, or linked loadings."
+                )
+            self._components[component] = LinkedComponent(component, self.response)
         return self._components[component]
 
     def _geometry(self, part: Part, coordinates: Coordinates, group: int) -> Geometry:

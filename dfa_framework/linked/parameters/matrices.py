@@ -3,7 +3,7 @@
     factors = factor means + sd * (root @ u)
     eta     = log exposure + coefficients @ covariates + loadings @ factors
 
-Loadings, coefficients and eta are in each column's `Component.eta_unit`.
+Coefficients and eta are in each column's `Component.eta_unit`, and loadings in its `LinkedComponent.loading_unit`.
 """
 
 from functools import cached_property
@@ -23,6 +23,7 @@ class Matrices:
     def __init__(self, geometry: Geometry, z: FloatArray) -> None:
         self.geometry, self.z = geometry, z
         self.units = np.array([own.component.eta_unit for own in geometry.components])
+        self.loading_units = np.array([own.loading_unit for own in geometry.components])
         #: (column, factor).
         self.loadings = geometry.loadings(z)
         #: (column, covariate) and (factor, shift): the effects of the `features` of a row.
@@ -74,7 +75,9 @@ class Matrices:
 
     def means_at_centre(self) -> FloatArray:
         """Return what the terms add to each factor's mean at their centres."""
-        terms = self.geometry.design.factor_covariates
+        # Where the margins are kept, they are those at the centres, and so the factors are counted from there.
+        keeps_margins = any(own.response.keeps_margins for own in self.geometry.components)
+        terms = () if keeps_margins else self.geometry.design.factor_covariates
         return np.asarray(self.shifts[:, : len(terms)] @ [term.centre / term.scale for term in terms])
 
     @cached_property
@@ -82,12 +85,17 @@ class Matrices:
         """(column, feature): what each of a row's features adds to eta, directly or through the factors."""
         return np.hstack([self.coefficients, self.loadings @ self.shifts])
 
-    def offsets(self, design: FloatArray) -> FloatArray:
+    def offsets(self, design: FloatArray, columns: int | slice = slice(None)) -> FloatArray:
         """Return what these rows of a design add to eta (row, column)."""
         geometry = self.geometry
         return np.asarray(
-            geometry.design.log_exposure(design)[:, None] + geometry.features(design) @ self.effects.T
+            (geometry.design.log_exposure(design) + self.effects[columns] @ geometry.features(design).T).T
         )
+
+    @cached_property
+    def variances(self) -> FloatArray:
+        """Those of the etas, if the factors' variances were 1."""
+        return np.asarray(((self.loadings @ self.root) ** 2).sum(axis=1))
 
     @cached_property
     def shares(self) -> FloatArray:

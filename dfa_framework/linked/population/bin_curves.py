@@ -1,5 +1,6 @@
 """The probability of each of a column's bins, given its eta."""
 
+from dataclasses import replace
 from itertools import pairwise
 from math import isqrt
 
@@ -33,6 +34,8 @@ class BinCurves:
         n_bins = len(self._sums) - 1 + self._open
         if n_bins == 1:
             return np.ones((1, len(eta)))
+        if column.variance is not None:
+            return column.given(self(replace(column, variance=None), np.zeros(1)), eta)
         log = column.log_pmf(self.totals, eta)
         if not self._open:
             kept = log[~self._removed]

@@ -1,6 +1,7 @@
 """A linked model's columns in bins. Its latent classes are nodes of an integral over the factors."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import count, islice
 from math import isqrt
@@ -15,7 +16,7 @@ from ...model.structure import Structure
 from ...optimiser.blocks import Node, Point
 from ..parameters.layout import LinkedLayout
 from ..parameters.matrices import Matrices
-from ..responses import Column
+from ..responses import column_of
 from .bin_curves import BinCurves
 
 #: The grid of a standardised eta reaches this far, where a Hermite polynomial times the density is below 1e-9.
@@ -127,8 +128,14 @@ class BinnedLinked(BinnedPopulation):
         return self._fitted[j]
 
     def _curves(self, whole: Matrices, j: int, slope: float, offset: float) -> _Curves:
-        column = Column(*whole.own(j), self._model.observations[j], offset)
-        probabilities = self._in_bins[j](column, slope * self._grid)
+        column = column_of(whole, j, self._model.observations[j], offset)
+        etas = slope * self._grid
+        if column.variance is not None:
+            # What comes through the factors shifts the latent response, and not the family.
+            own = (whole.offsets(self._design) - whole.factor_means(self._design) @ whole.loadings.T)[0, j]
+            variance = column.variance + slope**2 - whole.slopes[j] ** 2
+            column, etas = replace(column, offset=own, variance=variance), etas + offset - own
+        probabilities = self._in_bins[j](column, etas)
         score = self._bins[j].scores @ probabilities
         return _Curves(probabilities, probabilities @ self._weights, score, self._hermite @ score)
 

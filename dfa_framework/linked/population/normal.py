@@ -11,6 +11,9 @@ from ...optimiser.blocks import Node, Point
 from ..parameters.layout import LinkedLayout
 from ..parameters.matrices import Matrices
 
+#: The step of central differences by a loading.
+_STEP = 1e-5
+
 
 class NormalLinked(NormalPopulation):
     """Each column is its own normal plus its eta."""
@@ -26,19 +29,33 @@ class NormalLinked(NormalPopulation):
         own = self._own.copy()
         for j in (block.node for block in moved if isinstance(block.node, int)):
             own[j] = _own_moments(whole, j)
-        etas = whole.etas * whole.units[:, None]
-        means = own[:, 0] + whole.offsets(self._design) * whole.units
-        return NormalMoments(means, etas @ etas.T + np.diag(own[:, 1]))
+        return self._moments(whole, own, whole.loadings)
 
     def cross_loadings(self) -> Iterator[tuple[int, Node, NormalMoments]]:
-        whole, structure, d = self._whole, self._structure, len(self._own)
-        factor_means = whole.factor_means(self._design)
-        for k, factor in enumerate(structure.factors):
-            with_factor = whole.units * (whole.etas @ whole.root[k]) * whole.sd[k]
-            for j in sorted(set(range(d)).difference(structure.members[factor])):
-                step = whole.units * (np.arange(d) == j)
-                half = np.outer(step, with_factor)
-                yield j, factor, NormalMoments(np.outer(factor_means[:, k], step), half + half.T)
+        for k, factor in enumerate(self._structure.factors):
+            for j in sorted(set(range(len(self._own))).difference(self._structure.members[factor])):
+                step = np.zeros_like(self._whole.loadings)
+                step[j, k] = _STEP
+                up, down = (
+                    self._moments(self._whole, self._own, self._whole.loadings + s) for s in (step, -step)
+                )
+                yield (
+                    j,
+                    factor,
+                    NormalMoments(*((a - b) / (2 * _STEP) for a, b in zip(up, down, strict=True))),
+                )
+
+    def _moments(self, whole: Matrices, own: FloatArray, loadings: FloatArray) -> NormalMoments:
+        """Return the moments with these loadings, and these means and variances (column, 2) of the families."""
+        (means, errors), scales, factor_means = own.T, whole.units, whole.factor_means(self._design)
+        if self._model.response.keeps_margins:
+            # A normal margin is its latent response, rescaled.
+            errors = errors / (1 + ((loadings @ whole.root) ** 2).sum(axis=1))
+            scales = np.sqrt(errors)
+        direct = whole.offsets(self._design) - factor_means @ whole.loadings.T
+        etas = scales[:, None] * (loadings * whole.sd) @ whole.root
+        means = means + direct * whole.units + factor_means @ loadings.T * scales
+        return NormalMoments(means, etas @ etas.T + np.diag(errors))
 
 
 def _own_moments(whole: Matrices, j: int) -> FloatArray:

@@ -22,12 +22,12 @@ from ...model.structure import Part, Structure
 from ...optimiser.blocks import Point
 from ..engines import part_posterior
 from ..parameters.layout import LinkedLayout
-from ..responses import Column, Responses
+from ..responses import Column, Responses, column_of
 from .bin_curves import BinCurves
 from .binned import BinnedLinked
 from .eta_grid import EtaGrid
 from .normal import NormalLinked
-from .prediction import MomentCurves, predictive
+from .prediction import MomentCurves, moment_curves, predictive
 
 #: The grid of a standardised eta has at least this reach. An unbounded count's second moment lies twice its
 #: slope further out, up to the second.
@@ -56,7 +56,7 @@ _STRATA_CELLS, _FEWEST_STRATA = 20_000, 500
 #: They are taken in runs of this many numbers, which bounds memory.
 _KERNEL_AT_ONCE = 1 << 20
 #: Curves along a factor are computed at these values, which hold all but 0.3% of a standard normal.
-_FACTOR_VALUES = np.linspace(-3, 3, 121)
+FACTOR_VALUES = np.linspace(-3, 3, 121)
 
 
 class LinkedPopulation(Population):
@@ -75,28 +75,18 @@ class LinkedPopulation(Population):
 
     def draw(self, rng: np.random.Generator, design: FloatArray) -> FloatArray:
         sources = rng.standard_normal((len(design), len(self.structure.factors)))
-        values = np.empty((len(design), len(self.model.names)), order="F")
-        for j, (etas, offsets) in enumerate(zip(self.whole.etas, self.etas(design).T, strict=True)):
-            values[:, j] = self.column(j).draw(rng, sources @ etas + offsets)
-        return values
+        return self._drawn(rng, sources @ self.whole.etas.T, design)
 
     def margin(self, j: int) -> FloatArray:
         observation, largest = self.model.observations[j], self.model.largest[j]
-        if observation.top is None and j not in self.model.continuous:
-            largest = max(int(self.sample.cells[j].low.max()), largest)
-            weights, etas = self._weights_along(j), self._etas_along(j)
-            matters = np.abs(weights) > _NEGLIGIBLE
-            column, reach = self.column(j), _MARGIN_REACH * (largest + 8)
-            values, widths, probabilities = column.responses(
-                column.totals_to(reach, self.whole.slopes[j]), etas[matters]
-            )
-            p = np.maximum(probabilities @ weights[matters], 0)
-            last = max(
-                min(int(values[np.searchsorted(p.cumsum()[:-1], 1 - _MARGIN_TAIL)]), reach), largest + 1
-            )
-        else:
-            values, widths, probabilities = self.responses(j)
-            p, last = np.maximum(probabilities @ self._weights_along(j), 0), int(values[-1])
+        is_open = observation.top is None and j not in self.model.continuous
+        largest = max(int(self.sample.cells[j].low.max()), largest) if is_open else largest
+        reach = _MARGIN_REACH * (largest + 8)
+        (values, widths, probabilities), weights = self._averaged(j, reach if is_open else None)
+        p, last = np.maximum(probabilities @ weights, 0), int(values[-1])
+        if is_open:
+            ends = int(values[np.searchsorted(p.cumsum()[:-1], 1 - _MARGIN_TAIL)])
+            last = max(min(ends, reach), largest + 1)
         totals = np.arange(last + 1)
         margin = np.interp(totals, values, p / widths, left=0, right=0)
         # Between values that stand for themselves alone there are none.
@@ -115,10 +105,10 @@ class LinkedPopulation(Population):
     def joint(self, starts: Sequence[IntArray]) -> FloatArray:
         curves = []
         for j, own in enumerate(starts):
-            values, widths, probabilities = self.responses(j)
+            values, widths, _ = self.responses(j)
             # The share of each value's width that lies at or beyond each bin's start.
             beyond = np.clip((values - own[:, None] + (widths + 1) / 2) / widths, 0, 1)
-            curves.append(-np.diff(beyond, axis=0, append=0) @ probabilities)
+            curves.append(self._curves_of(j, -np.diff(beyond, axis=0, append=0)))
         owner = np.repeat(np.arange(len(starts)), [len(own) for own in starts])
         mean, table = np.zeros(len(owner)), np.zeros((len(owner), len(owner)))
         for along, shares in self._in_strata(curves):
@@ -143,15 +133,15 @@ class LinkedPopulation(Population):
 
     def answer_curves(self, j: int, k: int, starts: IntArray) -> AnswerCurves:
         """Any other factor of the column is held at 0."""
-        etas = self.whole.loadings[j, k] * _FACTOR_VALUES
+        etas = self.whole.loadings[j, k] * FACTOR_VALUES
         return AnswerCurves(
-            _FACTOR_VALUES, BinCurves(self.model.observations[j], starts)(self.column(j), etas)
+            FACTOR_VALUES, BinCurves(self.model.observations[j], starts)(self.column(j), etas)
         )
 
     def information_curve(self, j: int, k: int) -> InformationCurve:
         column, loading = self.column(j), self.whole.loadings[j, k]
-        on_eta = column.information(column.totals(loading), loading * _FACTOR_VALUES)
-        return InformationCurve(_FACTOR_VALUES, loading**2 * on_eta)
+        on_eta = column.information(column.totals(loading), loading * FACTOR_VALUES)
+        return InformationCurve(FACTOR_VALUES, loading**2 * on_eta)
 
     def etas(self, design: FloatArray) -> FloatArray:
         return self.whole.offsets(design)
@@ -194,10 +184,7 @@ class LinkedPopulation(Population):
 
     def predictive(self, rows: Rows) -> Predictive:
         with np.errstate(all="ignore"):
-            offsets, slopes = self.etas(rows.design).T, self.whole.slopes.tolist()
-            curves = [
-                MomentCurves(self.column(j), s, offsets[j], self.eta_step(j)) for j, s in enumerate(slopes)
-            ]
+            curves = [self._predictions(j, rows.design) for j in range(len(self.model.names))]
             return predictive(self._linked_model, self, curves, rows)
 
     def draw_given(self, rng: np.random.Generator, rows: Rows) -> FloatArray:
@@ -209,8 +196,7 @@ class LinkedPopulation(Population):
             with np.errstate(all="ignore"):
                 sources = part_posterior(model, sample, part, self.point, apart=True).draws(rng)
             drawn[np.ix_(np.flatnonzero(answered), places)] = sources @ whole.root[np.ix_(places, places)].T
-        etas = drawn @ (whole.loadings * whole.sd).T + self.etas(rows.design)
-        return np.column_stack([self.column(j).draw(rng, eta) for j, eta in enumerate(etas.T)])
+        return self._drawn(rng, drawn @ (whole.loadings * whole.sd).T, rows.design)
 
     def eta_step(self, j: int) -> float:
         """Return a step in a column's eta over which its curves can be interpolated."""
@@ -219,7 +205,7 @@ class LinkedPopulation(Population):
     def column(self, j: int) -> Column:
         """Return a column at its fitted parameters."""
         if j not in self._columns:
-            self._columns[j] = Column(*self.whole.own(j), self.model.observations[j])
+            self._columns[j] = column_of(self.whole, j, self.model.observations[j])
         return self._columns[j]
 
     def responses(self, j: int) -> Responses:
@@ -252,6 +238,30 @@ class LinkedPopulation(Population):
         weights = np.exp(-(points**2) / 2)
         return points, weights / weights.sum()
 
+    def _drawn(self, rng: np.random.Generator, etas: FloatArray, design: FloatArray) -> FloatArray:
+        """Return answers (row, column), given what the factors add to eta beyond their means."""
+        values = np.empty(etas.shape, order="F")
+        for j, eta in enumerate((etas + self.etas(design)).T):
+            values[:, j] = self.column(j).draw(rng, eta)
+        return values
+
+    def _predictions(self, j: int, design: FloatArray) -> MomentCurves:
+        offsets = self.whole.offsets(design, j)
+        return moment_curves(self.column(j), self.whole.slopes[j], offsets, self.eta_step(j))
+
+    def _averaged(self, j: int, reach: int | None) -> tuple[Responses, FloatArray]:
+        """Return a column's distributions, which need go no further than ``reach``, and the weights of its margin."""
+        weights = self._weights_along(j)
+        if reach is None:
+            return self.responses(j), weights
+        column, matters = self.column(j), np.abs(weights) > _NEGLIGIBLE
+        totals = column.totals_to(reach, self.whole.slopes[j])
+        return column.responses(totals, self._etas_along(j)[matters]), weights[matters]
+
+    def _curves_of(self, j: int, functions: FloatArray) -> FloatArray:
+        """Return the means of functions (function, value) of an answer, as `_in_strata` takes them."""
+        return np.asarray(functions @ self.responses(j).probabilities)
+
     def _curvature(self, j: int) -> float:
         """Return how sharply an answer's log-probability can peak in eta, and at least 1."""
         # A Poisson count of y is likely over a range of 1 / sqrt(y) in eta, and an over-dispersed one over more.
@@ -273,7 +283,7 @@ class LinkedPopulation(Population):
     @cached_property
     def _strata(self) -> tuple[FloatArray, FloatArray]:
         """The offsets (stratum, column) that margins and pairs are averaged over, and their shares."""
-        design, shares = self.averaged_rows
+        design, shares = self.averaged_rows if self.model.design else (np.empty((1, 0)), np.ones(1))
         return self.etas(design), shares
 
     def _weights_along(self, j: int) -> FloatArray:
@@ -293,28 +303,16 @@ class LinkedPopulation(Population):
         if curves := column.stated_moments(self._etas_along(j)):
             return curves
         origin, values = column.recorded(self.responses(j))
-        return origin, np.array([values, values**2]) @ self.responses(j).probabilities
+        return origin, self._curves_of(j, np.array([values, values**2]))
 
     @cached_property
     def column_moments(self) -> ColumnMoments:
         if not self.model.has_many_columns:
             return super().column_moments
-        points, weights = self.grid
         table = np.empty((4, len(self.model.names)))
         for j in range(len(self.model.names)):
-            origin, (mean, square) = self._moment_curves(j)
-            if self.model.design:
-                grid, (offsets, shares) = self._eta_grid(j), self._strata
-                averages, (with_source,) = (
-                    grid.averaged(np.array([mean, square, mean**2])),
-                    grid.averaged(mean[None], 1),
-                )
-                figures = np.array([*averages[:2], averages[2] - averages[0] ** 2, with_source])
-                table[:, j] = figures @ grid.shares(offsets[:, j], shares)
-            else:
-                table[:, j] = (
-                    np.array([mean, square, mean**2 - (mean @ weights) ** 2, mean * points]) @ weights
-                )
+            origin, curves = self._moment_curves(j)
+            table[:, j] = self._column_figures(j, curves)
             table[:2, j] = origin + table[0, j], table[1, j] - table[0, j] ** 2
         mean, variance, shared, with_source = table
         variance = np.where(
@@ -322,6 +320,21 @@ class LinkedPopulation(Population):
         )
         with_factor = (with_source / np.sqrt(variance))[:, None] * (self.whole.directions @ self.whole.root.T)
         return ColumnMoments(mean, variance, shared[:, None] * self.whole.shares, with_factor)
+
+    def _column_figures(self, j: int, curves: FloatArray) -> FloatArray:
+        """Return a column's mean and mean square, the variance that it shares, and its covariance with its site."""
+        (points, weights), (mean, square) = self.grid, curves
+        if not self.model.design:
+            return np.asarray(
+                np.array([mean, square, mean**2 - (mean @ weights) ** 2, mean * points]) @ weights
+            )
+        grid, (offsets, shares) = self._eta_grid(j), self._strata
+        averages, (with_site,) = (
+            grid.averaged(np.array([mean, square, mean**2])),
+            grid.averaged(mean[None], 1),
+        )
+        figures = np.array([*averages[:2], averages[2] - averages[0] ** 2, with_site])
+        return np.asarray(figures @ grid.shares(offsets[:, j], shares))
 
     def _eta_grid(self, j: int) -> EtaGrid:
         if j not in self._eta_grids:
@@ -380,7 +393,8 @@ class LinkedPopulation(Population):
             / (np.delete(self.column_moments.mean, self.model.continuous) + 1).sum(initial=1),
         )
         families = (self.model.columns.families[j] for j in self.model.continuous)
-        if inverted := sum(type(family).sample is Family.sample for family in families):
+        inverts_all = self._linked_model.response.keeps_margins and self.model.design.has_offsets
+        if inverted := sum(inverts_all or type(family).sample is Family.sample for family in families):
             affordable = min(affordable, _AFFORDABLE_INVERSIONS / inverted)
         return int(np.clip(affordable, *_AFFORDABLE_ROWS))
 

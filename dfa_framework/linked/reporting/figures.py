@@ -55,7 +55,7 @@ def figures(
     correlation = np.clip(whole.root @ whole.root.T, -1, 1)
     np.fill_diagonal(correlation, 1)
     return {
-        "loading": Figure(whole.loadings * whole.units[:, None], of_columns[0] * whole.units[:, None]),
+        "loading": Figure(*(np.array([whole.loadings, of_columns[0]]) * whole.loading_units[:, None])),
         "standardized_loading": Figure(loadings, of_columns[1]),
         "factor_correlation": Figure(correlation, of_pairs[0]),
         "factor_loading": Figure(whole.factor_loadings.round(_DIGITS), of_pairs[1]),

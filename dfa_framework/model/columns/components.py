@@ -261,6 +261,17 @@ class Component(Distribution):
                 return None
             return self.family.log_sf(x, **own)
 
+    @cached_property
+    def has_survival(self) -> bool:
+        """Whether `log_sf` gives one at typical parameters, and so can be trusted in the many calls of a fit."""
+        values = {p.name: p.typical_at(np.array([0.4, 0.6])) for p in self.parameters}
+        return self.log_sf(np.zeros(1, dtype=np.intp), values) is not None
+
+    def stated_log_sf(self, x: Array, values: ByName) -> FloatArray:
+        """Return log P(X > x), of a component that `has_survival`."""
+        with blamed(self.name):
+            return np.asarray(self.family.log_sf(x, **self.of_family(values)), dtype=float)
+
     def _evaluate(self, x: IntArray, values: ByName, with_gradient: bool) -> tuple[FloatArray, ByName]:
         layer = _Layer(self.family, None, values)
         for modifier in self.modifiers:

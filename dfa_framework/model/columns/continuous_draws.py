@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ...arrays import FloatArray, in_runs
+from ...arrays import Array, FloatArray, in_runs
 from ...contracts.family import ContinuousFamily
 from ...contracts.parameters import within_bounds
 
@@ -22,15 +22,27 @@ def continuous_draws(
     family: ContinuousFamily, values: Mapping[str, FloatArray], rng: np.random.Generator, count: int
 ) -> FloatArray:
     """Return one draw for each of ``count`` sets of parameters, which broadcast to that length."""
-    values = within_bounds(family.parameters, values)
-    draws = family.sample(rng, count, **values)
-    if draws is None:
-        uniform, draws = rng.random(count), np.empty(count)
-        for rows in in_runs(count, _ROWS_AT_ONCE):
-            own = {name: np.broadcast_to(value, count)[rows, None] for name, value in values.items()}
-            with np.errstate(all="ignore"):
-                draws[rows] = _quantiles(family, own, uniform[rows])
-    # A tiny shape can give a draw that rounds to 0, which no positive family takes.
+    draws = family.sample(rng, count, **within_bounds(family.parameters, values))
+    return continuous_quantiles(family, values, rng.random(count)) if draws is None else _valid(family, draws)
+
+
+def continuous_quantiles(
+    family: ContinuousFamily, values: Mapping[str, FloatArray], shares: FloatArray
+) -> FloatArray:
+    """Return the values below which these shares lie, at one set of parameters or one for each."""
+    values, quantiles = within_bounds(family.parameters, values), np.empty(len(shares))
+    for rows in in_runs(len(shares), _ROWS_AT_ONCE):
+        own = {
+            name: np.atleast_1d(value)[rows if np.size(value) > 1 else ..., None]
+            for name, value in values.items()
+        }
+        with np.errstate(all="ignore"):
+            quantiles[rows] = _quantiles(family, own, shares[rows])
+    return _valid(family, quantiles)
+
+
+def _valid(family: ContinuousFamily, draws: Array) -> FloatArray:
+    """A tiny shape can give a draw that rounds to 0, which no positive family takes."""
     return np.asarray(
         draws if family.takes_negative() else np.maximum(draws, np.finfo(float).tiny), dtype=float
     )
@@ -40,7 +52,7 @@ def _quantiles(family: ContinuousFamily, values: Mapping[str, FloatArray], share
     """Invert each row's distribution, over points that close in on its mass."""
     to_value: Callable[[FloatArray], FloatArray] = np.sinh if family.takes_negative() else np.exp
     slope: Callable[[FloatArray], FloatArray] = np.cosh if family.takes_negative() else np.exp
-    rows, even = np.arange(len(shares)), np.linspace(0, 1, _POINTS)
+    rows, even = np.arange(max(map(len, values.values()))), np.linspace(0, 1, _POINTS)
     low, high = np.full(len(rows), -_FIRST_REACH), np.full(len(rows), _FIRST_REACH)
     for _ in range(_ZOOMS):
         t = low[:, None] + np.outer(high - low, even)

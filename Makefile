@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-com
 # Only the modules that are used get compiled, and they must be kept: the tests start many processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all lint docs keywords
+.PHONY: demo test test-thorough lint docs keywords
 
 demo: $(VENV)/.runtime
 	$(BIN)/dfa explore specs/survey.csv
@@ -18,8 +18,8 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal -
 test: $(VENV)/.dev
 	$(PYTEST) -m "not thorough" tests dfa_framework plugins
 
-test-all: $(VENV)/.dev
-	$(PYTEST) tests dfa_framework plugins
+test-thorough: $(VENV)/.dev
+	$(PYTEST) -m thorough tests
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -43,7 +43,6 @@ def reporter_of(model: Model) -> Reporter[Any]:
         from .additive.reporter import AdditiveReporter
 
         return AdditiveReporter(cast(Any, model))
-    pass
 
     from .linked.reporting.reporter import LinkedReporter, RotatedReporter
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import dfa_framework as dfa
-from dfa_framework.model.dependence.chance import shuffled_p_value as tail_probability
+from dfa_framework.model.chance import shuffled_p_value as tail_probability
 
 #: A factor is weak if its p-value, times the number of groups of its size, is above this.
 LEVEL = 0.01

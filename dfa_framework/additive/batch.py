@@ -1,23 +1,20 @@
 """Many circuits evaluated at once. On small data the cost is Python calls, so they share every call."""
 
+from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
 from ..model.columns.components import IMPOSSIBLE, Distribution
 from ..model.patterns import weigh
-from ..optimiser.likelihood import Batch
-from .circuit import TAILS, Sum
+from ..optimiser.likelihood import Batch, Likelihood
+from .circuit import TAILS, Circuit, Sum
 from .layers import Sums, Tails
 from .starts import first_estimates, guessed_tables
 from .tables import Layout, Tables
-
-if TYPE_CHECKING:
-    from .likelihood import AdditiveLikelihood
 
 #: A log-likelihood below this holds an impossible value, however small that row's weight.
 _RULED_OUT = IMPOSSIBLE / 1e12
@@ -25,10 +22,21 @@ _RULED_OUT = IMPOSSIBLE / 1e12
 _RIDGE_PER_ROW, _RIDGE = 0.03, 0.1
 
 
+class Compiled(Likelihood):
+    """A likelihood that is a circuit over tables."""
+
+    circuit: Circuit
+
+    @property
+    @abstractmethod
+    def layouts(self) -> Mapping[Distribution, Layout]:
+        """Where each distribution's tables stand in the circuit."""
+
+
 class CircuitBatch(Batch):
     """The members' circuits, end to end."""
 
-    def __init__(self, members: Sequence["AdditiveLikelihood"], width: int) -> None:
+    def __init__(self, members: Sequence[Compiled], width: int) -> None:
         self.members, self.width = members, width
         starts = list(accumulate((member.circuit.size for member in members), initial=0))
         self._offsets, self._size = np.array(starts), starts[-1] + 1

@@ -13,13 +13,14 @@ from ..model.columns.components import Distribution
 from ..model.columns.regression import Regression
 from ..optimiser.blocks import Block
 from ..optimiser.coordinates import MARGIN, Coordinates
-from ..optimiser.likelihood import Hints, Likelihood, Maximum, Start
+from ..optimiser.likelihood import Hints, Maximum, Start
 from ..optimiser.runs import value_at
 from ..optimiser.starts import mirrored_starts, random_starts, simpler_models
-from .batch import CircuitBatch
+from .batch import CircuitBatch, Compiled
 from .circuit import Circuit
 from .nodes import TreeNode
-from .stratified import RowSet, Stratified
+from .row_sets import RowSet
+from .stratified import Stratified
 from .tables import Layout
 from .thinned_tree import ThinnedTree
 from .unit_tree import add_rows, add_tree
@@ -39,7 +40,7 @@ _LARGE_EFFECT = 3
 _STEP = 1e-5
 
 
-class AdditiveLikelihood(Likelihood):
+class AdditiveLikelihood(Compiled):
     """A circuit, and where its tables get their coordinates.
 
     Parameters

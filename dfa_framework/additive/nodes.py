@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +14,7 @@ from ..model.columns.cells import Cells
 from ..model.columns.components import Component, Distribution, probed_counts
 from ..model.columns.regression import Regression
 from ..optimiser.blocks import Block, Node, Point
-
-if TYPE_CHECKING:
-    from .stratified import Stratified
+from .stratified import Stratified
 
 #: An edge's table is indexed by one integer, with what is kept in this many low bits. States need fewer.
 _BITS = 16
@@ -79,7 +77,7 @@ class TreeNode:
     edge: Edge | None = None
     #: The component with its coefficients, if the design moves it; and the same over the strata of some rows.
     regression: Regression | None = None
-    stratified: "Stratified | None" = None
+    stratified: Stratified | None = None
 
     @property
     def block(self) -> Block:

@@ -21,7 +21,7 @@ from .batch import CircuitBatch
 from .density_likelihood import DensityLikelihood
 from .likelihood import AdditiveLikelihood
 from .nodes import TreeNode
-from .stratified import row_sets
+from .row_sets import row_sets
 from .windowed import windowed
 
 #: A piece has about this many strata.

@@ -23,7 +23,7 @@ from .large_counts import (
     takes_windows,
 )
 from .nodes import TreeNode
-from .stratified import RowSet
+from .row_sets import RowSet
 
 #: A search's runs stop when they promise less log-likelihood than this, which is above the rough depth's noise.
 _ROUGH_PRECISION = 1e-4

@@ -12,7 +12,7 @@ from ..arrays import FloatArray
 from ..contracts.search import RotationProblem
 from ..contracts.trees import Tree, canonical, leaves
 from ..errors import PluginError
-from ..model.dependence.chance import chance_of_group
+from ..model.chance import chance_of_group
 from ..model.sample import Sample
 from ..model.structure import Part, full_structure, part_of_tree
 from ..optimiser.blocks import Address

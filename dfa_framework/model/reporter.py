@@ -12,8 +12,8 @@ from ..optimiser.blocks import Node, Point
 from ..optimiser.coordinates import Coordinates
 from ..optimiser.likelihood import Likelihood
 from ..optimiser.uncertainty import Examined
+from .chance import chance_of_group
 from .columns.components import Component
-from .dependence.chance import chance_of_group
 from .description import describe_columns, describe_design
 from .model import Model
 from .population.population import Population

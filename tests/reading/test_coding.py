@@ -114,7 +114,7 @@ def test_a_bad_cell_in_a_frame_is_named_by_its_label(coded):
 
 
 def test_too_many_indicators(coded):
-    with pytest.raises(DataError, match="limit is 1,000"):
+    with pytest.raises(DataError, match="limit is 10,000"):
         coded(np.ones((2, MOST_INDICATORS + 1)))
 
 

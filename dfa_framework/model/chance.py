@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import BoolArray, FloatArray
-from ..sample import Sample
+from ..arrays import BoolArray, FloatArray
+from .sample import Sample
 
 #: A correlation over fewer rows says nothing.
 _FEWEST_ROWS = 3

@@ -12,7 +12,7 @@ from ..indicators.rows import Rows
 from ..model.columns.components import Component
 from ..model.columns.continuous_draws import continuous_draws
 from ..model.columns.lattice import N_CELLS, Lattice
-from ..model.population.population import Moments, Population, Posterior, Predictive
+from ..model.population.population import Draws, Moments, Population, Posterior, Predictive
 from ..model.population.views import BinnedMoments, BinnedPopulation, Bins, LatentClasses
 from ..model.sample import Sample
 from ..model.structure import Structure
@@ -42,9 +42,9 @@ class DensityPopulation(Population):
 
     def draw(self, rng: np.random.Generator, design: FloatArray) -> FloatArray:
         nothing = np.full((len(design), len(self.model.names)), np.nan)
-        return self.draw_given(rng, Rows(nothing, np.ones(len(design)), design))
+        return self.draw_given(rng, Rows(nothing, np.ones(len(design)), design)).values
 
-    def draw_given(self, rng: np.random.Generator, rows: Rows) -> FloatArray:
+    def draw_given(self, rng: np.random.Generator, rows: Rows) -> Draws:
         def own(node: TreeNode) -> FloatArray:
             assert isinstance(node.component.family, ContinuousFamily)
             return continuous_draws(
@@ -52,15 +52,17 @@ class DensityPopulation(Population):
             )
 
         values = np.empty(rows.values.shape, order="F")
+        factors = np.empty((len(values), len(self.structure.factors)))
         for root in self._roots:
             shared = own(root)
             if root.children:
                 for run, found in self._integrals(root, rows):
                     chosen = (found.posterior.cumsum(axis=0)[:-1] < rng.random(len(run))).sum(axis=0)
                     shared[run] = found.factor[chosen, range(len(run))]
+                factors[:, self.structure.factors.index(root.key)] = shared
             for j, leaf in zip(leaves(root), root.children or [None], strict=True):
                 values[:, j] = shared + own(leaf) if leaf else shared
-        return values
+        return Draws(values, factors)
 
     def predictive(self, rows: Rows) -> Predictive:
         result = Predictive(*np.empty((2, *rows.values.shape)))

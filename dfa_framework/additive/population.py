@@ -11,7 +11,7 @@ from ..indicators.rows import Rows
 from ..model.columns.cells import OPEN
 from ..model.columns.components import IMPOSSIBLE
 from ..model.patterns import collapse, weigh
-from ..model.population.population import Moments, Population, Posterior, Predictive
+from ..model.population.population import Draws, Moments, Population, Posterior, Predictive
 from ..model.population.views import AnswerCurves, Bins
 from ..model.sample import Sample
 from ..model.strata import Strata
@@ -170,8 +170,11 @@ class AdditivePopulation(Population):
             result.mean[:, j], result.variance[:, j] = moments
         return result
 
-    def draw_given(self, rng: np.random.Generator, rows: Rows) -> FloatArray:
-        values = np.empty(rows.values.shape)
+    def draw_given(self, rng: np.random.Generator, rows: Rows) -> Draws:
+        values, factors = (
+            np.empty(rows.values.shape),
+            np.empty((len(rows.weights), len(self.structure.factors))),
+        )
         for root in self._roots:
             own = self._with_cells(root, rows)
             for run in _runs(len(values), self._row_states(own, rows.design)):
@@ -181,7 +184,10 @@ class AdditivePopulation(Population):
                     totals = whole.draw(rng, len(run), TreeDistribution(own, self.point, run, design))
                 for j in root.indicators():
                     values[run, j] = self.model.observations[j].record(totals[j])
-        return values
+                for k, factor in enumerate(self.structure.factors):
+                    if factor in totals:
+                        factors[run, k] = totals[factor]
+        return Draws(values, factors)
 
     def _by_pattern(
         self,

@@ -1,6 +1,6 @@
 """``result.dfa``: the methods of a result."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -76,8 +76,9 @@ class Accessor:
         ``to_markdown``, ``to_latex`` and ``to_csv`` export its tables.
         """
         from ..display.summary import summary
+        from .items import with_item_fit_of_test
 
-        return summary(self._dataset, details)
+        return summary(with_item_fit_of_test(self._dataset), details)
 
     @property
     def plot(self) -> "Plots":
@@ -85,23 +86,32 @@ class Accessor:
         from ..display.plots import Plots
         from ..display.plots.curves import ModelAccess
         from ..results.restore import restore_population
+        from .items import with_item_fit
         from .scores_and_residuals import row_scores
 
         result = self._dataset
         return Plots(
             result,
-            ModelAccess(lambda: restore_population(result), lambda: row_scores(result)),
+            ModelAccess(
+                lambda: restore_population(result), lambda: row_scores(result), lambda: with_item_fit(result)
+            ),
             self.calibration,
         )
 
     def report(self, path: StrPath) -> Path:
         """Write one self-contained HTML page. It holds no respondent's row."""
         from ..display.report import write_report
+        from .items import with_item_fit_of_test
 
-        return write_report(self._result, path)
+        return write_report(with_item_fit_of_test(self._result), path)
 
-    def scores(self, data: Any = None) -> xr.Dataset:
+    def scores(self, data: Any = None, *, draws: int = 0, seed: int | None = 0) -> xr.Dataset:
         """Return each row's posterior for each factor, for the fitted data or for new ``data``.
+
+        Parameters
+        ----------
+        draws, seed
+            How many plausible values to draw from each row's posterior, and their seed.
 
         Returns
         -------
@@ -109,10 +119,60 @@ class Accessor:
             ``score`` and ``score_sd`` (observation, factor) of the factor's own component; ``total_score``
             and ``total_score_sd`` with what it takes from the factors above it; ``log_likelihood``
             (observation); ``reliability`` (factor). A row with no answer gets the population's values.
+            ``person_fit`` (observation) is Snijders' lz*: standard normal under the model, and negative where a
+            row's answers disagree with each other. It is NaN under additive factors. With ``draws``,
+            ``plausible_value`` (observation, factor, draw) is on the scale of ``total_score``.
         """
         from .scores_and_residuals import scores
 
-        return scores(self._result, data)
+        return scores(self._result, data, draws, seed)
+
+    def item_fit(self) -> xr.Dataset:
+        """Test each item's answers against those expected of rows with the same sum of its linked factor's items.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over indicator: Orlando and Thissen's ``s_x2``, its ``df`` and its ``p_value``; and the mean squares
+            ``infit`` and ``outfit``, which are about 1 for an item that fits. NaN for a measurement, and for a
+            column in no factor.
+        """
+        from .items import item_fit
+
+        return item_fit(self._result)
+
+    def score_table(self, indicators: str | Sequence[str] | None = None, *, group: Any = None) -> xr.Dataset:
+        """Return what each sum of a linked factor's items says of the factor, with any covariates at their means.
+
+        Parameters
+        ----------
+        indicators
+            Names or globs of the items that are summed, as for a short form. Default: all.
+        group
+            The group whose table it is. Default: the reference group.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over (sum_score, factor): the posterior mean ``score``, its ``sd``, and the ``share`` of the rows that
+            the model gives that sum. Sums are in the data's own coding, after `reverse`.
+        """
+        from .items import score_table
+
+        return score_table(self._result, indicators, group)
+
+    def information(self, *, group: Any = None) -> xr.Dataset:
+        """Return the curves of ``plot.information()``, for the reference group or another.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``information`` (value, indicator, factor) at each ``value`` of the factor from -3 to 3; its sum
+            ``test_information`` (value, factor); and ``std_error``, which is 1 over the root of that.
+        """
+        from .items import information
+
+        return information(self._result, group)
 
     def predict(self, data: Any = None) -> xr.Dataset:
         """Predict each cell from the *other* cells of its row, for the fitted data or for new ``data``.

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import BoolArray, IntArray, in_runs
-from ..errors import Notice, listing
+from ..errors import Notice, SpecError, listing
 from ..indicators.codebook import Unseen
 from ..indicators.coded import Indicators
 from ..indicators.prepare import prepare_as
@@ -119,6 +119,14 @@ def posterior(population: Population, rows: Rows) -> Posterior:
         for whole, part in zip(found, population.posterior(rows.take(run)), strict=True):
             whole[run] = part
     return found
+
+
+def seeded(seed: int | None) -> np.random.Generator:
+    """Return the generator for draws from the rows' posteriors."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise SpecError(f"seed is a whole number from 0 up, not {seed!r}.") from None
 
 
 def warn_of_impossible(new: Indicators, ruled_out: BoolArray, consequence: str) -> None:

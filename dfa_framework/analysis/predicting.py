@@ -19,7 +19,7 @@ from ..model.model import Model
 from ..model.population.population import Population, Predictive
 from ..results.restore import restore_population
 from .array_labels import with_labels
-from .new_rows import complete_runs, reading_spec, rows_for, warn_of_impossible
+from .new_rows import complete_runs, reading_spec, rows_for, seeded, warn_of_impossible
 from .warning import emit
 
 
@@ -61,11 +61,7 @@ def impute(result: xr.Dataset, data: Any = None, m: int = 5, seed: int | None = 
     """Return ``m`` frames in which each missing cell is drawn given the rest of its row."""
     if isinstance(m, bool) or not isinstance(m, numbers.Integral) or m < 1:
         raise SpecError(f"m is the number of completed data sets, from 1 up, not {m!r}.")
-    try:
-        rng = np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise SpecError(f"seed is a whole number from 0 up, not {seed!r}.") from None
-    population = restore_population(result)
+    rng, population = seeded(seed), restore_population(result)
     new, _ = rows_for(result, population.model, data, "It is drawn anew, as a missing cell is.")
     gaps = np.setdiff1d(np.flatnonzero(np.isnan(new.rows.values).any(axis=1)), np.array(new.unscored, int))
     incomplete = new.rows.take(gaps)
@@ -82,7 +78,9 @@ def impute(result: xr.Dataset, data: Any = None, m: int = 5, seed: int | None = 
             values = given.copy()
             for run in runs:
                 rows = new.rows.take(run)
-                values[run] = np.where(np.isnan(rows.values), population.draw_given(rng, rows), rows.values)
+                values[run] = np.where(
+                    np.isnan(rows.values), population.draw_given(rng, rows).values, rows.values
+                )
             frame = to_frame(values, new.codings)
             if new.design:
                 frame = frame.join(design_frame(new.design, new.rows.design))

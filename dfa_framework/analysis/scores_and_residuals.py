@@ -1,5 +1,6 @@
 """Scores and residuals, for the fitted data or for new rows."""
 
+import numbers
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,11 @@ import xarray as xr
 
 from ..arrays import FloatArray
 from ..contracts.links import cumulative
+from ..errors import SpecError
 from ..fitting.parallel import one_thread
 from ..indicators.coded import Indicators
 from ..indicators.rows import Rows
+from ..inference.items.person_fit import person_fit
 from ..model.population.population import Population
 from ..model.population.row_margins import Steps, answer_steps
 from ..model.reporter import DEGENERATE_FACTOR
@@ -17,15 +20,29 @@ from ..model.sample import Sample
 from ..results.notices import notices_of
 from ..results.restore import restore_population
 from .array_labels import with_labels
-from .new_rows import posterior, rows_for, warn_of_impossible
+from .new_rows import complete_runs, posterior, rows_for, seeded, warn_of_impossible
 from .reliability import kept_reliability
 from .warning import emit
 
 
-def scores(result: xr.Dataset, data: Any = None) -> xr.Dataset:
-    """Return each row's posterior, and each factor's reliability."""
-    population = restore_population(result)
+def scores(result: xr.Dataset, data: Any = None, draws: int = 0, seed: int | None = 0) -> xr.Dataset:
+    """Return each row's posterior, its fit and any draws from it; and each factor's reliability."""
+    if isinstance(draws, bool) or not isinstance(draws, numbers.Integral) or draws < 0:
+        raise SpecError(f"draws is the number of plausible values, from 0 up, not {draws!r}.")
+    population, rng = restore_population(result), seeded(seed)
     scored, found = _scored(result, population, data)
+    means = found["total_score"].values
+    fits, drawn = np.full(len(means), np.nan), np.full((*means.shape, draws), np.nan)
+    with one_thread():
+        for run in complete_runs(scored.rows):
+            run = run[~np.isnan(means[run]).any(axis=1) & ~np.isnan(found["log_likelihood"].values[run])]
+            rows = scored.rows.take(run)
+            fits[run] = person_fit(population, rows, means[run])
+            for draw in range(draws if len(run) else 0):
+                drawn[run, :, draw] = population.draw_given(rng, rows).factors
+    found["person_fit"] = "observation", fits
+    if draws:
+        found["plausible_value"] = ("observation", "factor", "draw"), drawn
     own, total = kept_reliability(result, population, scored.rows)
     emit(notice for notice in notices_of(result) if notice.code == DEGENERATE_FACTOR)
     found = found.assign(reliability=("factor", own.copy()), total_reliability=("factor", total.copy()))

@@ -16,6 +16,7 @@ from ..analysis.cross_validating import cross_validate
 from ..analysis.exploring import explore
 from ..analysis.fit_indices import with_fit_indices
 from ..analysis.fitting import fit, load_default_spec
+from ..analysis.items import with_item_fit_of_test
 from ..analysis.storing import save
 from ..errors import ClusterError, DFAError, SpecError
 from ..output import expanded, replacing
@@ -45,7 +46,7 @@ def fit_and_write(
 
     def write(result: xr.Dataset) -> None:
         with terminal.working():
-            result = with_fit_indices(result)
+            result = with_item_fit_of_test(with_fit_indices(result))
             if flags["intervals"]:
                 intervals = result.dfa.intervals()
                 result.update({name: variable.variable for name, variable in intervals.data_vars.items()})

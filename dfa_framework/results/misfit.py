@@ -12,7 +12,7 @@ from .stored import design_effect
 CLEAR_GAP = 0.1
 #: A margin is missed if this share of its answers is misplaced, and this many times what chance would.
 CLEAR_SHARE, TIMES_CHANCE = 0.03, 3
-#: The chance that a true model clearly misses any correlation at all.
+#: The chance that a true model clearly misses any correlation at all; and likewise any item.
 _LEVEL = 0.05
 #: A frequency f strays by sqrt(2 f / pi), about 0.8 sqrt(f), on average; a misplaced answer counts in two bins.
 _MISPLACED_PER_ROOT = 0.4
@@ -37,6 +37,15 @@ def missed_margins(result: xr.Dataset) -> list[str]:
     shares = misplaced(result)
     missed = shares > np.maximum(CLEAR_SHARE, TIMES_CHANCE * misplaced_by_chance(result))
     return [result["indicator"].values[j].item() for j in np.argsort(-shares, kind="stable") if missed[j]]
+
+
+def misfitting_items(result: xr.Dataset) -> list[str]:
+    """Name the items that fail S-X2, with the level shared among them, the worst first, if it was computed."""
+    if "item_p_value" not in result:
+        return []
+    p_values = result["item_p_value"].dropna("indicator")
+    failed = p_values[p_values * len(p_values) < _LEVEL]
+    return list(failed.sortby(failed)["indicator"].values.tolist())
 
 
 def pair_sizes(result: xr.Dataset) -> FloatArray:

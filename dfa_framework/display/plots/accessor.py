@@ -20,6 +20,7 @@ from .factor_count import n_factors
 from .groups import group_differences
 from .information import information
 from .invariance import invariance
+from .item_fit import item_fit
 from .levels import levels
 from .loadings import loadings
 from .ordination import ordination
@@ -154,6 +155,16 @@ class Plots:
             The group whose curves are drawn. Default: the reference group.
         """
         return _drawn(ax, information, self._result, self._model, factors, group)
+
+    def item_fit(self, indicators: Names | None = None, *, ax: Place = None) -> Figure:
+        """Draw observed and expected mean answers along the sum score. It needs the data and the result's plugins.
+
+        Parameters
+        ----------
+        indicators
+            Names or globs. Default: up to 12 that misfit; if none does, the four that fit worst.
+        """
+        return _drawn(ax, item_fit, self._result, self._model, indicators)
 
     def margins(self, indicators: Names | None = None, *, ax: Place = None) -> Figure:
         """Draw observed and fitted bars for scales, and hanging rootograms for counts, in the data's coding.

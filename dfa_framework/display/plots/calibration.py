@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from ...results.selecting import chosen
 from .axes import round_ticks
 from .canvas import BLUE, INK, PALE, SHORT_LABEL, SIZE, SMALL, VERMILION, Canvas
 from .margins import MOST_PANELS
-from .names import chosen
 
 #: Panels side by side, and each one's width and height in inches, without the levels' names.
 _COLUMNS, _WIDTH, _HEIGHT = 4, 2.2, 1.7

@@ -15,13 +15,13 @@ from ...errors import DFAError, listing
 from ...indicators.coded import Coding
 from ...model.population.population import HasAnswerCurves
 from ...model.population.views import AnswerCurves
+from ...results.selecting import chosen, group_place
 from ...results.stored import codings_of, is_linked
 from ...results.structure import main_factors
 from ..forest import Forest
 from .axes import round_ticks
 from .canvas import SHORT_LABEL, SIZE, SMALL, Canvas
-from .curves import ModelAccess, curves_note, group_place
-from .names import chosen
+from .curves import ModelAccess, curves_note
 
 #: Unless indicators are named, at most this many are drawn: those with the largest loadings in each factor.
 MOST_PANELS = 12

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from ...errors import DFAError, listing
 from ...model.population.population import Population
+from ...results.selecting import group_place
 from ...results.stored import design_of, group_column, group_names
 from .canvas import Canvas
 
@@ -17,20 +17,8 @@ class ModelAccess(NamedTuple):
     population: Callable[[], Population]
     #: The scores of the fitted rows.
     scores: Callable[[], xr.Dataset]
-
-
-def group_place(result: xr.Dataset, group: object) -> int:
-    """Return the place of the group with this name; with None, of the reference group."""
-    names = group_names(result)
-    if group is None:
-        return 0
-    if not names:
-        raise DFAError("`group` needs a fit with `group`. This one has none.")
-    if str(group) not in names:
-        raise DFAError(
-            f'`group`: no {group_column(result)} is named "{group}". Choose from {listing(names)}.'
-        )
-    return names.index(str(group))
+    #: The result with the fit of its items.
+    with_item_fit: Callable[[], xr.Dataset]
 
 
 def curves_note(canvas: Canvas, result: xr.Dataset, group: object) -> str:

@@ -13,10 +13,10 @@ from matplotlib.ticker import FixedLocator, NullLocator
 from ...arrays import FloatArray
 from ...errors import DFAError
 from ...results.effects import DIFFERENCE, ESTIMATED, FIXED, RUNAWAY, UNDETERMINED, Effect
+from ...results.selecting import chosen
 from ..effects import EffectSet, effect_sets, is_clear, term_title, units_of
 from .axes import interval_lines, label_rows, plain_numbers, round_ticks
 from .canvas import BLUE, FEW_ROWS, GREY, INK, SHORT_LABEL, VERMILION, Canvas
-from .names import chosen
 
 _CLEAR, _UNCLEAR = "95% interval clears the line", "It crosses the line"
 _RUNS_DOWN, _RUNS_UP = "Runs down", "Runs up"

@@ -13,12 +13,12 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from ...errors import DFAError
 from ...results.parameters import COLUMNS, LOADING, REGRESSION, interval_ends
+from ...results.selecting import chosen
 from ...results.wording import stored_wording
 from ..forest import Forest
 from ..parts import is_numbered
 from .axes import interval_lines, label_rows, plain_numbers, round_ticks
 from .canvas import BLUE, FEW_ROWS, GREY, INK, VERMILION, Canvas
-from .names import chosen
 
 _ESTIMATE, _ON_EDGE, _FIXED, _NOT_IDENTIFIED = "Estimate", "On an edge", "Fixed", "Not identified"
 #: Shape tells them apart, so that they survive printing in grey.

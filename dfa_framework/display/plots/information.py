@@ -14,12 +14,13 @@ from matplotlib.transforms import ScaledTranslation
 from ...arrays import FloatArray
 from ...errors import DFAError
 from ...model.population.population import HasNormalFactors
+from ...results.selecting import chosen, group_place
 from ...results.stored import is_linked
 from ..forest import Forest, Node
 from .axes import plain_numbers, round_ticks
 from .canvas import COLOURS, GREY, INK, PALE, SHORT_LABEL, SMALL, Canvas
-from .curves import ModelAccess, curves_note, group_place
-from .names import chosen, high_end
+from .curves import ModelAccess, curves_note
+from .names import high_end
 
 #: The panels side by side that fit across a page.
 _COLUMNS = 3

@@ -14,11 +14,11 @@ from ...arrays import FloatArray, IntArray
 from ...indicators.bands import recorded_counts
 from ...indicators.coded import Coding
 from ...results.misfit import misplaced
+from ...results.selecting import chosen
 from ...results.stored import codings_of
 from ..forest import Forest
 from .axes import round_ticks
 from .canvas import BLUE, GREY, INK, PALE, SHORT_LABEL, SIZE, SMALL, Canvas
-from .names import chosen
 
 #: Unless indicators are named, at most this many are drawn: those that fit worst.
 MOST_PANELS = 20

@@ -12,11 +12,11 @@ from matplotlib.patches import Rectangle
 
 from ...arrays import FloatArray, IntArray
 from ...errors import DFAError
+from ...results.selecting import chosen
 from ..forest import Forest
 from ..formatting import EXACT_ZERO
 from .axes import colour_bar, ink_on
 from .canvas import INK, PALE, SHORT_LABEL, SMALL, Canvas
-from .names import chosen
 
 KINDS = ("observed", "implied", "residual")
 #: The least size of a cell, in inches, that has room for a name beside it, and for its number.

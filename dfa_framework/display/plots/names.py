@@ -1,34 +1,17 @@
 """The names in a plot: choosing what to draw by them, and writing them with their marks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import xarray as xr
 
-from ...errors import DFAError, listing, nearest
 from ...results.stored import labelled
 from ...results.structure import loadings_on_factors, poles_of
-from ...spec.data import match_columns
 from ..forest import Node
 from ..parts import mark_reversed, mark_weak
 from .canvas import LABEL, SHORT_LABEL, Canvas
 
 #: A question is cut to this many characters, so that it fits on a page beside a plot.
 _LONGEST_QUESTION = 60
-
-
-def chosen(wanted: str | Iterable[str] | None, names: Sequence[str], argument: str) -> list[str]:
-    """Return the names that the argument's names or globs match; all of them if it is None."""
-    if wanted is None:
-        return list(names)
-    patterns = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else list(wanted)
-    found: list[str] = []
-    for pattern in map(str, patterns or [""]):
-        if not (matches := match_columns(pattern, names)):
-            raise DFAError(
-                f'`{argument}`: nothing is named "{pattern}".{nearest(pattern, names)} Choose from {listing(names)}.'
-            )
-        found += matches
-    return list(dict.fromkeys(found))
 
 
 def marked_names(canvas: Canvas, result: xr.Dataset, names: Sequence[str], most: int = LABEL) -> list[str]:

@@ -12,13 +12,14 @@ from matplotlib.patches import Circle, FancyArrowPatch
 
 from ...arrays import FloatArray
 from ...errors import DFAError, listing, nearest
+from ...results.selecting import chosen
 from ...results.stored import design_of, group_column, group_names, is_linked
 from ..forest import Forest, Node
 from ..sentences import reference_group
 from .axes import colour_bar, group_style, level_style, round_ticks
 from .canvas import BLUE, GREY, INK, PALE, SHORT_LABEL, SIZE, SMALL, Canvas
 from .curves import ModelAccess
-from .names import chosen, high_end, marked_names, signed
+from .names import high_end, marked_names, signed
 
 #: The side of the square panel, in inches.
 _SIDE = 4.6

@@ -13,7 +13,7 @@ import xarray as xr
 
 from ...errors import DFAError
 from ...results.effects import effects_of
-from ...results.misfit import has_correlations
+from ...results.misfit import has_correlations, misfitting_items
 from ...results.parameters import REGRESSION, Parameters
 from ...results.restore import restore_population
 from ...results.stored import group_names, is_linked
@@ -27,6 +27,7 @@ from ..plots.curves import ModelAccess
 from ..plots.factor_count import n_factors
 from ..plots.groups import group_differences
 from ..plots.information import information, with_information
+from ..plots.item_fit import item_fit
 from ..plots.levels import levels
 from ..plots.loadings import loadings
 from ..plots.ordination import ordination
@@ -53,7 +54,7 @@ class Image(NamedTuple):
 
 def figures(result: xr.Dataset) -> dict[str, list[Image]]:
     """Return the pictures of each plot that applies to this result. One that could not be drawn has none."""
-    model = ModelAccess(cache(lambda: restore_population(result)), _no_scores)
+    model = ModelAccess(cache(lambda: restore_population(result)), _no_scores, lambda: result)
     has_factors = result.sizes["factor"] > 0
     rows = Parameters(result).estimates()
     n_estimates = sum(row.component == "unique" and not row.derived and row.op != REGRESSION for row in rows)
@@ -66,6 +67,7 @@ def figures(result: xr.Dataset) -> dict[str, list[Image]]:
         "effects": (0 < len(effects_of(result)) <= _MOST_ESTIMATES, effects.effects),
         "means": (groups.has_means(result), groups.groups),
         "differences": (bool(group_names(result)), group_differences),
+        "item_fit": (bool(misfitting_items(result)), partial(item_fit, model=model)),
         "margins": (True, margins.margins),
         "estimates": (0 < n_estimates <= _MOST_ESTIMATES, estimates.estimates),
         "search": (result.sizes["step"] > 1, criteria.search),

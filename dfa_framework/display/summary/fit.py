@@ -6,7 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from ...errors import Notice, listing
-from ...results.misfit import ResidualCorrelations, misplaced, missed_margins
+from ...results.misfit import ResidualCorrelations, misfitting_items, misplaced, missed_margins
 from ...results.next_steps import ADVICE, next_steps
 from ...results.notices import notices_of
 from ...results.stored import source_of, spec_of
@@ -93,6 +93,7 @@ def overview(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
     ]
     rows += [("" if i else "Indices", line, "") for i, line in enumerate(index_lines(result))]
     rows += [("" if i else "Misses", line, "warning") for i, line in enumerate(_misfit(result))]
+    rows += [("Item fit", line, tone) for line, tone in _item_fit(result)]
     if checks := checks_of(result):
         failed = failed_checks(result)
         tally = f"{len(checks) - len(failed)} of {len(checks)} passed"
@@ -121,6 +122,16 @@ def _misfit(result: xr.Dataset) -> Iterator[str]:
             f"the margin{'s' if len(names) > 1 else ''} of {listing(names, NAMES_IN_A_SENTENCE)}, with up to "
             f"{share:.0%} of the values misplaced"
         )
+
+
+def _item_fit(result: xr.Dataset) -> Iterator[tuple[str, Tone]]:
+    """Name the items of a test whose answers do not follow their curves."""
+    if "item_p_value" not in result or not (tested := int(result["item_p_value"].count())):
+        return
+    if names := misfitting_items(result):
+        yield f"{len(names)} of {counted(tested, 'item')} failed S-X2: {listing(names)}", "warning"
+    else:
+        yield f"none of {counted(tested, 'item')} failed S-X2", _PLAIN
 
 
 def _scores(result: xr.Dataset) -> str:

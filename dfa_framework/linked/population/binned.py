@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache
-from itertools import count, islice
-from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import FloatArray
 from ...model.dependence.hermite import hermite_polynomials
+from ...model.population.nodes import normal_nodes
 from ...model.population.views import BinnedMoments, BinnedPopulation, Bins, LatentClasses
 from ...model.structure import Structure
 from ...optimiser.blocks import Node, Point
@@ -80,7 +78,7 @@ class BinnedLinked(BinnedPopulation):
             directions = directions[:, directions.any(axis=0)]
             sources, weights = self._grid[None], self._weights
             if directions.shape[1] > 1:
-                sources, weights = _normal_nodes(directions.shape[1])
+                sources, weights = normal_nodes(directions.shape[1], _NODES)
             elif directions.shape[1] == 0:
                 sources, weights = np.empty((0, 1)), np.ones(1)
             probabilities = [
@@ -143,20 +141,3 @@ class BinnedLinked(BinnedPopulation):
 def _directions(etas: FloatArray) -> FloatArray:
     slopes = np.linalg.norm(etas, axis=1, keepdims=True)
     return np.asarray(etas / np.where(slopes == 0, 1, slopes))
-
-
-@cache
-def _normal_nodes(dimensions: int) -> tuple[FloatArray, FloatArray]:
-    """Return quasi-random nodes (dimension, node) of a standard normal, and their weights."""
-    from scipy.special import ndtri
-
-    # Richtmyer's sequence: the multiples of the roots of the primes, modulo 1.
-    primes = (n for n in count(2) if all(n % divisor for divisor in range(2, isqrt(n) + 1)))
-    roots = np.sqrt(list(islice(primes, dimensions)))
-    half = ndtri(np.outer(roots, np.arange(1, _NODES // 2 + 1)) % 1)
-    # Fourth moments and rare bins lie in the tails, so the nodes come from a wider normal.
-    variance = 1 + 4 / dimensions
-    nodes = np.sqrt(variance) * np.hstack([half, -half])
-    weights = np.exp(-(nodes**2).sum(axis=0) * (1 - 1 / variance) / 2)
-    weights /= weights.sum()
-    return np.linalg.solve(np.linalg.cholesky((nodes * weights) @ nodes.T), nodes), weights

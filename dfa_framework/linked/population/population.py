@@ -11,12 +11,13 @@ from ...indicators.rows import Rows
 from ...model.population.population import (
     NO_VARIANCE,
     ColumnMoments,
+    Draws,
     Moments,
     Population,
     Posterior,
     Predictive,
 )
-from ...model.population.views import AnswerCurves, Bins, InformationCurve
+from ...model.population.views import AnswerCurves, Bins, InformationCurve, NormalFactors
 from ...model.sample import Sample
 from ...model.structure import Part, Structure
 from ...optimiser.blocks import Point
@@ -134,8 +135,21 @@ class LinkedPopulation(Population):
     def answer_curves(self, j: int, k: int, starts: IntArray) -> AnswerCurves:
         """Any other factor of the column is held at 0."""
         etas = self.whole.loadings[j, k] * FACTOR_VALUES
-        return AnswerCurves(
-            FACTOR_VALUES, BinCurves(self.model.observations[j], starts)(self.column(j), etas)
+        return AnswerCurves(FACTOR_VALUES, self.bin_probabilities(j, starts, etas, np.zeros(1)))
+
+    def bin_probabilities(self, j: int, starts: IntArray, eta: FloatArray, offsets: FloatArray) -> FloatArray:
+        return BinCurves(self.model.observations[j], starts)(self.column(j), eta + offsets)
+
+    def normal_factors(self, design: FloatArray | None = None) -> NormalFactors:
+        whole = self.whole
+        means = whole.means[None] if design is None else whole.factor_means(design)
+        shifts = means @ whole.loadings.T
+        return NormalFactors(
+            loadings=whole.loadings,
+            root=whole.sd[:, None] * whole.root,
+            means=whole.means_at_centre() + means,
+            shifts=shifts,
+            offsets=np.zeros_like(shifts) if design is None else whole.offsets(design) - shifts,
         )
 
     def information_curve(self, j: int, k: int) -> InformationCurve:
@@ -187,7 +201,7 @@ class LinkedPopulation(Population):
             curves = [self._predictions(j, rows.design) for j in range(len(self.model.names))]
             return predictive(self._linked_model, self, curves, rows)
 
-    def draw_given(self, rng: np.random.Generator, rows: Rows) -> FloatArray:
+    def draw_given(self, rng: np.random.Generator, rows: Rows) -> Draws:
         model, whole, factors = self._linked_model, self.whole, self.structure.factors
         drawn, answered = rng.standard_normal((len(rows.weights), len(factors))) @ whole.root.T, rows.answered
         sample = Sample(model, rows._replace(weights=np.ones(len(drawn))))
@@ -196,7 +210,8 @@ class LinkedPopulation(Population):
             with np.errstate(all="ignore"):
                 sources = part_posterior(model, sample, part, self.point, apart=True).draws(rng)
             drawn[np.ix_(np.flatnonzero(answered), places)] = sources @ whole.root[np.ix_(places, places)].T
-        return self._drawn(rng, drawn @ (whole.loadings * whole.sd).T, rows.design)
+        values = self._drawn(rng, drawn @ (whole.loadings * whole.sd).T, rows.design)
+        return Draws(values, self.normal_factors(rows.design).means + whole.sd * drawn)
 
     def eta_step(self, j: int) -> float:
         """Return a step in a column's eta over which its curves can be interpolated."""

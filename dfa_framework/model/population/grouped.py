@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import FloatArray, IntArray
 from ...indicators.rows import Rows
 from ...optimiser.blocks import Point
-from .population import ColumnMoments, Moments, Population, Posterior, Predictive
+from .population import ColumnMoments, Draws, Moments, Population, Posterior, Predictive
 from .views import BinnedPopulation, Bins
 
 
@@ -71,11 +71,11 @@ class GroupedPopulation(Population):
             result.mean[own], result.variance[own] = population.predictive(rows.take(own))
         return result
 
-    def draw_given(self, rng: np.random.Generator, rows: Rows) -> FloatArray:
-        values = np.empty(rows.values.shape)
+    def draw_given(self, rng: np.random.Generator, rows: Rows) -> Draws:
+        draws = Draws(np.empty(rows.values.shape), np.empty((len(rows.weights), len(self.structure.factors))))
         for population, own in self._rows_of_groups(rows.design):
-            values[own] = population.draw_given(rng, rows.take(own))
-        return values
+            draws.values[own], draws.factors[own] = population.draw_given(rng, rows.take(own))
+        return draws
 
     def far_tail(self, j: int) -> float:
         return max(population.far_tail(j) for population in self.groups)

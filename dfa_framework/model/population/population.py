@@ -13,7 +13,7 @@ from ...optimiser.blocks import Point
 from ..sample import Sample
 from ..strata import representatives
 from ..structure import Structure
-from .views import AnswerCurves, BinnedPopulation, Bins, InformationCurve, NormalPopulation
+from .views import AnswerCurves, BinnedPopulation, Bins, InformationCurve, NormalFactors, NormalPopulation
 
 #: A variance below this is that of a constant, up to how near a parameter gets to its edge.
 NO_VARIANCE = 1e-8
@@ -79,6 +79,13 @@ class Predictive(NamedTuple):
     variance: FloatArray
 
 
+class Draws(NamedTuple):
+    """One draw of the factors' totals (row, factor) from each row's posterior, and of every cell given those."""
+
+    values: FloatArray
+    factors: FloatArray
+
+
 class Population(ABC):
     """A structure at given parameters.
 
@@ -142,8 +149,8 @@ class Population(ABC):
         """Return what the rest of each row of recorded values says of each of its cells."""
 
     @abstractmethod
-    def draw_given(self, rng: np.random.Generator, rows: Rows) -> FloatArray:
-        """Return a draw for every cell, given the factors of one draw from each row's posterior."""
+    def draw_given(self, rng: np.random.Generator, rows: Rows) -> Draws:
+        """Return a draw for each row of recorded values."""
 
     @abstractmethod
     def _moments(self) -> Moments: ...
@@ -225,6 +232,12 @@ class HasAnswerCurves(Protocol):
 @runtime_checkable
 class HasNormalFactors(Protocol):
     """The population of one group, if its factors are normal."""
+
+    def normal_factors(self, design: FloatArray | None = None) -> NormalFactors:
+        """Return the factors in these rows of a design; by default in one row, at the design's centre."""
+
+    def bin_probabilities(self, j: int, starts: IntArray, eta: FloatArray) -> FloatArray:
+        """Return the probabilities (bin, eta) of a column's bins, as in `Population.joint`."""
 
     def information_curve(self, j: int, k: int) -> InformationCurve:
         """Return a column's information on its parent, in a row at the design's centre."""

@@ -80,6 +80,17 @@ class NormalPopulation(ABC):
         """Yield each indicator and factor that a loading could join, and the derivative by it in `eta_unit`."""
 
 
+class NormalFactors(NamedTuple):
+    """With u standard normal, the factors are ``means + root @ u``, and eta is ``offsets + loadings @ root @ u``."""
+
+    #: (indicator, factor) and (factor, source).
+    loadings: FloatArray
+    root: FloatArray
+    #: (row of the design, factor) and (row, indicator).
+    means: FloatArray
+    offsets: FloatArray
+
+
 class AnswerCurves(NamedTuple):
     """The probability of each bin of a column's answers, at each of some values of a factor."""
 

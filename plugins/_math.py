@@ -73,11 +73,3 @@ def mu_and_alpha(x: dfa.IntArray, shares: dfa.FloatArray) -> dict[str, dfa.Float
     mean, variance = mean_and_variance(x, shares)
     alpha = np.clip((variance - mean) / mean**2, _LEAST_EXCESS / (1 + mean), _LARGEST_ALPHA)
     return {"mu": mean, "alpha": alpha}
-
-
-def tilted(p: dfa.FloatArray, scores: dfa.Array, eta: dfa.FloatArray) -> dfa.FloatArray:
-    """Return the probabilities that are proportional to p * exp(scores * eta), along the last axis."""
-    # The answers are few, so they are the first axis meanwhile, and NumPy's inner loops run over the etas.
-    log = np.array([np.log(p[..., x]) + scores[..., x] * eta for x in range(p.shape[-1])])
-    weights = np.exp(log - log.max(axis=0))
-    return np.asarray(np.moveaxis(weights / weights.sum(axis=0), 0, -1))

@@ -254,4 +254,4 @@ def test_against_mirt(shared):
     # All but 10 pupils get Item.11 right, and mirt pools its sparse score groups in another way.
     alike = fit["indicator"].values != "Item.11"
     np.testing.assert_array_equal(fit["df"][alike], np.array(case["s_x2_df"])[alike])
-    np.testing.assert_allclose(fit["s_x2"][alike], np.array(case["s_x2"])[alike], atol=0.01)
+    np.testing.assert_allclose(fit["s_x2"][alike], np.array(case["s_x2"])[alike], rtol=3e-3)

@@ -245,8 +245,11 @@ def _check_pmf(family: Family, modifier: ComponentModifier | None, examples: int
     enforce_on_examples(plugin, (measure_rules.log_sf, *measure_rules.SHORTCUT_RULES), cases, examples)
     for case in further:
         enforce(plugin, (measure_rules.moments,), case)
-    if family.linked_by and not modifier:
-        enforce_on_examples(plugin, link_rules.LINK_RULES, cases, examples)
+    has_link = family.linked_by and not modifier
+    enforce_on_examples(
+        plugin, (*(link_rules.LINK_RULES if has_link else ()), *link_rules.SHORTCUT_RULES), cases, examples
+    )
+    if has_link:
         enforce_on_examples(plugin, (fits,), cases.map(link_rules.LinkedDistribution), few)
     enforce_on_examples(plugin, (fits,), cases, few)
     if all(case.is_undecided for case in [*tried, *further]):

@@ -89,6 +89,49 @@ def link_pull_back(case: FamilyMeasure) -> str | None:
     return None
 
 
+def _vouches_for(family: Family, shortcut: str) -> bool:
+    """Say whether a shortcut was written for this family. One from a parent with another formula is never used."""
+    author = next(cls for cls in type(family).__mro__ if shortcut in vars(cls))
+    return all(
+        getattr(author, part, None) is getattr(type(family), part) for part in ("log_pmf", "linked_by")
+    )
+
+
+def kernel(case: Distribution) -> str | None:
+    """kernel gives log_pmf as a function of eta, less terms that do not depend on eta."""
+    if case.modifier or not _vouches_for(case.family, "kernel"):
+        return None
+    x, etas = case.bulk[:, None], np.append(0, _ETAS)
+    if (curve := case.family.kernel(x, **case.arguments)) is None:
+        return None
+    given, logs = curve(etas + 0 * x), _at(case, etas).log_pmf(x)
+    if np.shape(given) != logs.shape:
+        return f"x and eta of the shape {logs.shape} give the shape {np.shape(given)}"
+    given, logs = given - given[:, :1], logs - logs[:, :1]
+    for row, column in np.argwhere(~np.isclose(given, logs, rtol=_TOLERANCE, atol=_TOLERANCE))[:1]:
+        return (
+            f"from eta=0 to {etas[column]:g} it changes {case.show(x[row, 0])} by {given[row, column]:.6g}, "
+            f"and log_pmf does by {logs[row, column]:.6g}"
+        )
+    return None
+
+
+def information(case: Distribution) -> str | None:
+    """information gives the variance of log_pmf's derivative by eta, for arrays of parameters."""
+    if case.modifier or case.is_cut_off or not _vouches_for(case.family, "information"):
+        return None
+    stated = case.family.information(**{name: np.stack([x, x]) for name, x in case.arguments.items()})
+    if stated is None:
+        return None
+    if np.shape(stated) != (2,):
+        return f"2 sets of parameters give the shape {np.shape(stated)}"
+    down, up = _at(case, np.array([-_STEP, _STEP])).log_pmf(case.bulk[:, None]).T
+    summed = case.bulk_shares @ ((up - down) / (2 * _STEP)) ** 2
+    if not np.allclose(stated, summed, rtol=_TOLERANCE):
+        return f"it gives {stated[0]:.6g}, and the pmf has {summed:.6g}"
+    return None
+
+
 class LinkedDistribution(NamedTuple):
     """A family with a top, under a linked factor."""
 
@@ -113,3 +156,5 @@ class LinkedDistribution(NamedTuple):
 
 #: For a family that names its link.
 LINK_RULES = (link_broadcasts, link_keeps_domain, link_adds_up, link_pull_back)
+#: For the optional methods of any discrete family.
+SHORTCUT_RULES = (kernel, information)

@@ -13,7 +13,7 @@ import numpy as np
 
 import dfa_framework as dfa
 
-from .._math import tilted
+from ._tilting import score_variance, tilted, tilted_kernel
 from .ordinal import Ordinal
 
 
@@ -51,6 +51,12 @@ class Nominal(Ordinal):
     def derived(self, p: dfa.FloatArray, **bends: Any) -> dict[str, dfa.FloatArray]:
         scores = np.broadcast_to(_scores(p.shape[-1], bends), p.shape)
         return {f"score{x}": scores[..., x] for x in range(p.shape[-1])}
+
+    def kernel(self, x: dfa.IntArray, p: dfa.FloatArray, **bends: Any) -> dfa.Curve:
+        return tilted_kernel(x, p, _scores(p.shape[-1], bends))
+
+    def information(self, p: dfa.FloatArray, **bends: Any) -> dfa.FloatArray:
+        return score_variance(p, _scores(p.shape[-1], bends))
 
     def __dfa_wording__(self) -> dfa.Wording:
         return dfa.Wording(

@@ -6,7 +6,7 @@ import numpy as np
 
 import dfa_framework as dfa
 
-from .._math import tilted
+from ._tilting import score_variance, tilted, tilted_kernel
 from .ordinal import Ordinal
 
 
@@ -30,6 +30,12 @@ class PartialCredit(Ordinal):
     name = "partial_credit"
     gives_way = True
     linked_by = AdjacentLogit()
+
+    def kernel(self, x: dfa.IntArray, p: dfa.FloatArray) -> dfa.Curve:
+        return tilted_kernel(x, p, np.arange(p.shape[-1]))
+
+    def information(self, p: dfa.FloatArray) -> dfa.FloatArray:
+        return score_variance(p, np.arange(p.shape[-1]))
 
     def __dfa_wording__(self) -> dfa.Wording:
         return dfa.Wording(

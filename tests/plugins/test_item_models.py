@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from dfa_plugins import Guessing, Nominal, Ordinal, PartialCredit
+from dfa_plugins import Guessing, Nominal, Ordinal, PartialCredit, Poisson
 from item_curves import GRID, PRIOR, curves_of, draw
 from scipy.special import expit, softmax
 
@@ -123,3 +123,18 @@ def test_a_wrong_link_is_caught(rule, move, pull_back):
     with pytest.raises(BrokenRule) as caught:
         check_family(Item(top=2), examples=3)
     assert caught.value.rule == rule
+
+
+def test_a_wrong_kernel_or_information_is_caught():
+    class Flat(Poisson):
+        def kernel(self, x, mu):
+            return lambda eta: x * eta - mu * eta
+
+    class Vague(Poisson):
+        def information(self, mu):
+            return 1 / mu
+
+    for family, rule in ((Flat, "kernel"), (Vague, "information")):
+        with pytest.raises(BrokenRule) as caught:
+            check_family(family(), examples=3)
+        assert caught.value.rule == rule

@@ -28,6 +28,8 @@ _LEAST_EXPECTED = 1.0
 _IMPOSSIBLE = 1e-11
 #: An answer with less variance than this is settled by the sum, as when all are right.
 _SETTLED = 1e-7
+#: A parameter whose coordinate is this near an edge, as a guess of 0 is, takes no degree of freedom.
+_ON_EDGE = 1e-3
 #: Rows are taken in runs of this many, which bounds memory.
 _ROWS_AT_ONCE = 2000
 #: For plots, rows are put in this many bands of about equal size. One with fewer rows than the second is not shown.
@@ -236,7 +238,9 @@ def _sum_by(codes: IntArray, table: FloatArray) -> FloatArray:
 def _parameters_by_column(population: Population) -> dict[int, float]:
     """Count the free parameters that shape each column's curve along one factor. Tied ones are shared out."""
     model = population.model
-    coordinates = model.coordinates(model.blocks(population.structure))
+    coordinates = model.coordinates(list(population.point))
+    from_edge = np.abs(coordinates.join(population.point) - coordinates.edges).min(axis=0)
+    is_free = coordinates.free & (from_edge > _ON_EDGE)
     places: dict[int, set[int]] = {}
     for block, of_block in coordinates.by_block.items():
         if not isinstance(block.node, int):
@@ -246,7 +250,7 @@ def _parameters_by_column(population: Population) -> dict[int, float]:
             for label, parameter, place in zip(
                 block.parameters.labels, block.declarations.values(), of_block.tolist(), strict=True
             )
-            if coordinates.free[place] and not isinstance(parameter, Coefficient)
+            if is_free[place] and not isinstance(parameter, Coefficient)
         ]
         loadings = [place for label, place in free if model.is_loading(block, label)]
         places.setdefault(block.node, set()).update({place for _, place in free} - set(loadings[1:]))

@@ -255,3 +255,25 @@ def test_against_mirt(shared):
     alike = fit["indicator"].values != "Item.11"
     np.testing.assert_array_equal(fit["df"][alike], np.array(case["s_x2_df"])[alike])
     np.testing.assert_allclose(fit["s_x2"][alike], np.array(case["s_x2"])[alike], rtol=3e-3)
+
+
+@pytest.mark.parametrize("loadings", ["linked", "copula"])
+def test_under_a_design_rows_drawn_from_the_fit_are_as_expected(loadings):
+    rng = np.random.default_rng(0)
+    design = pd.DataFrame({"age": rng.integers(0, 3, 1500), "hours": rng.choice([1, 3], 1500)})
+    eta = 0.5 * (rng.standard_normal(1500) + design["age"]) + np.log(design["hours"])
+    counts = frame(rng.poisson(np.exp(eta.to_numpy()[:, None] + np.linspace(-2, 0, 10)))).join(design)
+    spec = {
+        **ONE_FACTOR,
+        "family": "poisson",
+        "loadings": loadings,
+        "exposure": "hours",
+        "factor_covariates": "age",
+    }
+    result = dfa.fit(dfa.simulate(dfa.fit(counts, spec), seed=1, design=design), spec)
+    fit, scores = result.dfa.item_fit(), result.dfa.scores(draws=1)
+    assert fit["s_x2"].sum() / fit["df"].sum() == pytest.approx(1, abs=0.2)
+    np.testing.assert_allclose(fit["infit"], 1, atol=0.12)
+    assert 0.03 < (scores["person_fit"] < -1.645).mean() < 0.08
+    z = (scores["plausible_value"] - scores["score"]) / scores["score_sd"]
+    assert (z**2).mean() == pytest.approx(1, abs=0.12)

@@ -101,7 +101,7 @@ def _factor_given_sum(population: Population, k: int, columns: list[int]) -> xr.
         )
     values = [np.unique(o.record(np.arange(o.low, (o.top or 0) + 1))).astype(np.intp) for o in observations]
     scale = Scale(population, k, columns, [np.append(0, of_item[1:]) for of_item in values])
-    probabilities = scale.probabilities(scale.centre.offsets[0])
+    probabilities = scale.probabilities()
     covariances = [
         x @ p[: len(x)] @ (scale.weights * scale.factor) for x, p in zip(values, probabilities, strict=True)
     ]

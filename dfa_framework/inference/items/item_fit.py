@@ -111,7 +111,7 @@ def _category_scores(scale: Scale) -> IntArray:
 
     That is 0, 1, 2, ... for an ordinary item. It turns one that runs against its factor, and orders a nominal one.
     """
-    weighted = scale.probabilities(scale.centre.offsets[0]) * scale.weights
+    weighted = scale.probabilities() * scale.weights
     shares = weighted.sum(axis=2)
     possible = shares > _IMPOSSIBLE
     means = np.where(possible, weighted @ scale.factor / np.maximum(shares, _IMPOSSIBLE), np.inf)
@@ -134,7 +134,7 @@ def _given_sums(
     for stratum, design in enumerate(strata.design):
         patterns = np.flatnonzero(strata.codes[examples] == stratum)
         scale = in_groups[groups[examples[patterns[0]]]]
-        probabilities = scale.probabilities(scale.population.normal_factors(design[None]).offsets[0])
+        probabilities = scale.probabilities(design)
         for run in (patterns[part] for part in in_runs(len(patterns), _ROWS_AT_ONCE)):
             shown = examples[run]
             joint[run] = joint_with_sum(probabilities, scale.weights, scores, answered[shown], sums[shown])

@@ -55,9 +55,10 @@ def person_fit(population: Population, rows: Rows, scores: FloatArray) -> FloatA
         if not (members.any() and isinstance(of_group, HasNormalFactors)):
             continue
         factors = of_group.normal_factors(rows.design[members])
-        etas = factors.offsets + (scores[members] - factors.means) @ factors.loadings.T
+        etas = factors.shifts + (scores[members] - factors.means) @ factors.loadings.T
         by_column = [
-            _column_terms(of_group, j, starts[j], coded[members, j], eta) for j, eta in enumerate(etas.T)
+            _column_terms(of_group, j, starts[j], coded[members, j], eta, factors.offsets[:, j])
+            for j, eta in enumerate(etas.T)
         ]
         statistic[members] = _standardized(
             _Terms(*np.stack(by_column, axis=2)), factors.loadings @ factors.root
@@ -66,12 +67,18 @@ def person_fit(population: Population, rows: Rows, scores: FloatArray) -> FloatA
 
 
 def _column_terms(
-    population: HasNormalFactors, j: int, starts: IntArray, values: FloatArray, eta: FloatArray
+    population: HasNormalFactors,
+    j: int,
+    starts: IntArray,
+    values: FloatArray,
+    eta: FloatArray,
+    offsets: FloatArray,
 ) -> FloatArray:
     """Return the fields of `_Terms` (field, row) for one column."""
-    points, point = np.unique(np.round(eta / _ROUNDING) * _ROUNDING, return_inverse=True)
-    p, beside = np.split(
-        population.bin_probabilities(j, starts, np.append(points, points + _STEP)), 2, axis=1
+    # Complex numbers are pairs that NumPy can sort.
+    points, point = np.unique(np.round((eta + 1j * offsets) / _ROUNDING) * _ROUNDING, return_inverse=True)
+    p, beside = (
+        population.bin_probabilities(j, starts, points.real + step, points.imag) for step in (0, _STEP)
     )
     log = np.log(np.maximum(p, _LEAST_PROBABILITY))
     slope = (np.log(np.maximum(beside, _LEAST_PROBABILITY)) - log) / _STEP

@@ -23,7 +23,7 @@ class Scale:
         self, population: Population, k: int, columns: Sequence[int], starts: Sequence[IntArray]
     ) -> None:
         assert isinstance(population, HasNormalFactors)
-        self.population, self.columns, self.starts = population, list(columns), starts
+        self._population, self.columns, self.starts = population, list(columns), starts
         self.centre = population.normal_factors()
         directions = np.vstack([self.centre.loadings[self.columns] @ self.centre.root, self.centre.root[k]])
         _, sizes, axes = np.linalg.svd(directions, full_matrices=False)
@@ -35,12 +35,15 @@ class Scale:
         #: At each node, how far the columns' etas and the factor are from their means.
         self._etas, self.factor = along[:-1], along[-1]
 
-    def probabilities(self, offsets: FloatArray) -> FloatArray:
-        """Return the probabilities (item, category, node) in a row with these offsets, padded with 0."""
+    def probabilities(self, design: FloatArray | None = None) -> FloatArray:
+        """Return the probabilities (item, category, node), padded with 0, in one row of a design or at its centre."""
+        row = self._population.normal_factors(None if design is None else design[None])
         table = np.zeros((len(self.columns), max(map(len, self.starts)), len(self.weights)))
         for item, (j, starts) in enumerate(zip(self.columns, self.starts, strict=True)):
-            etas = offsets[j] + self._etas[item]
-            table[item, : len(starts)] = self.population.bin_probabilities(j, starts, etas)
+            etas = row.shifts[0, j] + self._etas[item]
+            table[item, : len(starts)] = self._population.bin_probabilities(
+                j, starts, etas, row.offsets[:, j]
+            )
         return table
 
 

@@ -52,6 +52,10 @@ class KeptMargins(LinkedPopulation):
             for j, own in enumerate(starts)
         ]
 
+    def bin_probabilities(self, j: int, starts: IntArray, eta: FloatArray, offsets: FloatArray) -> FloatArray:
+        margins = BinCurves(self.model.observations[j], starts)(self._family(j), offsets)
+        return self.column(j).given(margins, eta)
+
     def information_curve(self, j: int, k: int) -> InformationCurve:
         column, loading = self.column(j), self.whole.loadings[j, k]
         down, here, up = (

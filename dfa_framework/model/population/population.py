@@ -236,8 +236,11 @@ class HasNormalFactors(Protocol):
     def normal_factors(self, design: FloatArray | None = None) -> NormalFactors:
         """Return the factors in these rows of a design; by default in one row, at the design's centre."""
 
-    def bin_probabilities(self, j: int, starts: IntArray, eta: FloatArray) -> FloatArray:
-        """Return the probabilities (bin, eta) of a column's bins, as in `Population.joint`."""
+    def bin_probabilities(self, j: int, starts: IntArray, eta: FloatArray, offsets: FloatArray) -> FloatArray:
+        """Return the probabilities (bin, eta) of a column's bins, as in `Population.joint`.
+
+        ``eta`` is what the factors give the column, and ``offsets`` what the design does: one for each, or for all.
+        """
 
     def information_curve(self, j: int, k: int) -> InformationCurve:
         """Return a column's information on its parent, in a row at the design's centre."""

@@ -81,13 +81,15 @@ class NormalPopulation(ABC):
 
 
 class NormalFactors(NamedTuple):
-    """With u standard normal, the factors are ``means + root @ u``, and eta is ``offsets + loadings @ root @ u``."""
+    """With u standard normal, the factors are ``means + root @ u``, and give eta ``shifts + loadings @ root @ u``."""
 
     #: (indicator, factor) and (factor, source).
     loadings: FloatArray
     root: FloatArray
     #: (row of the design, factor) and (row, indicator).
     means: FloatArray
+    shifts: FloatArray
+    #: (row, indicator): what the exposure and the column's own covariates give it.
     offsets: FloatArray
 
 

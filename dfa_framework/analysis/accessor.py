@@ -62,6 +62,7 @@ class Accessor:
         table
             ``estimates``, ``parameters`` (as in lavaan), ``fit``, ``factors``, ``loadings`` (standardized),
             ``loading_std_errors``, ``correlations``, ``correlation_std_errors``, ``variance_shares``,
+            ``variance_partition``,
             ``indicators``, ``pairs``, ``effects``, ``coefficients``, ``groups``, ``intervals``, ``n_factors``,
             ``models``, ``checks`` or ``notices``.
         """

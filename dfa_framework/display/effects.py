@@ -1,7 +1,7 @@
 """Effects as every output names them: their tables, their rows, their units and their digits."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import xarray as xr
@@ -51,6 +51,11 @@ class EffectSet(NamedTuple):
     @property
     def names(self) -> list[str]:
         return list(dict.fromkeys(effect.name for row in self.rows.values() for effect in row.values()))
+
+    def of_names(self, names: Collection[str]) -> "EffectSet":
+        """Return the effects on these nodes alone."""
+        rows = {title: row for title, row in self.rows.items() if next(iter(row.values())).name in names}
+        return self._replace(rows=rows)
 
     @property
     def title(self) -> str:

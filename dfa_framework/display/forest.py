@@ -12,12 +12,9 @@ from ..arrays import BoolArray
 from ..errors import DFAError
 from ..results.parameters import COVARIANCE, LOADING, Parameters, Row
 from ..results.stored import factors_of, is_linked, spec_of
-from ..results.structure import main_factors, outline_order
+from ..results.structure import SALIENT, main_factors, outline_order
 from ..results.wording import stored_wording
 from .formatting import EXACT_ZERO
-
-#: The usual size from which a rotated factor's standardized loading is read.
-SALIENT = 0.3
 
 
 def salient_loadings(result: xr.Dataset) -> BoolArray:

@@ -33,32 +33,40 @@ class ErrorVariances(NamedTuple):
     gradients: FloatArray
 
 
-def error_variances_of(sample: Sample, columns: Sequence[int], matrices: Matrices) -> ErrorVariances:
-    """Return those of a part's columns."""
-    geometry, slopes, observations = matrices.geometry, np.abs(matrices.slopes), sample.model.observations
+def error_variances_of(
+    sample: Sample, columns: Sequence[int], matrices: Matrices, of_families: bool = False
+) -> ErrorVariances:
+    """Return those of a part's columns; or those that their families would have under a link, with no loading."""
+    geometry, observations = matrices.geometry, sample.model.observations
+    slopes = np.zeros(len(columns)) if of_families else np.abs(matrices.slopes)
     errors = ErrorVariances(
         np.empty(len(columns)), np.zeros((len(columns), geometry.padded_own_places.shape[1] + 1))
     )
+    offsets = _mean_offsets(sample, matrices)
     alike: dict[tuple[LinkedComponent, bool], list[int]] = {}
     for place, (j, own) in enumerate(zip(columns, geometry.components, strict=True)):
         alike.setdefault((own, own.component.has_information and not observations[j].modifiers), []).append(
             place
         )
     for (own, is_stated), places in alike.items():
-        if variance := own.response.error_variance or own.component.link.error_variance:
+        stated = None if of_families else own.response.error_variance
+        if variance := stated or own.component.link.error_variance:
             errors.values[places] = variance
             continue
         local = np.column_stack([matrices.z[geometry.padded_own_places[places, : own.size]], slopes[places]])
         # (column, step, local parameter)
         points = local[:, None] + _STEP * np.eye(own.size + 2, own.size + 1, -1)
         if is_stated:
-            moved = own.moved(points[..., :-1], points[..., -1:] * _NODES)
+            moved = own.moved(points[..., :-1], points[..., -1:] * _NODES + offsets[places, None, None])
             information = own.component.family.information(**own.component.of_family(moved))
             assert information is not None
             information = information[:, :, 0]
         else:
             information = np.array(
-                [_summed(sample, columns[place], own, at) for place, at in zip(places, points, strict=True)]
+                [
+                    _summed(sample, columns[place], own, at, offsets[place])
+                    for place, at in zip(places, points, strict=True)
+                ]
             )
         variances = 1 / np.maximum(information @ _WEIGHTS / _WEIGHTS.sum(), _NO_INFORMATION)
         errors.values[places] = variances[:, 0]
@@ -68,11 +76,25 @@ def error_variances_of(sample: Sample, columns: Sequence[int], matrices: Matrice
     return errors
 
 
-def _summed(sample: Sample, j: int, own: LinkedComponent, points: FloatArray) -> FloatArray:
+def _mean_offsets(sample: Sample, matrices: Matrices) -> FloatArray:
+    """Return what the design adds to each eta in a row that has the column's mean count; 0 under other links.
+
+    The design's centre would not do: a species that lives at one end of a covariate is all but absent there.
+    """
+    from scipy.special import logsumexp
+
+    geometry, (design, weights, _) = matrices.geometry, sample.strata
+    if not (geometry.design.terms and len(weights)):
+        return np.zeros(len(geometry.components))
+    at_mean = logsumexp(matrices.offsets(design), axis=0, b=weights[:, None] / weights.sum())
+    return np.where([own.component.link.scale == "log" for own in geometry.components], at_mean, 0)
+
+
+def _summed(sample: Sample, j: int, own: LinkedComponent, points: FloatArray, offset: float) -> FloatArray:
     """Return the information (point, node) as a sum over the totals. A rotation and the result both need it."""
-    key = "information", j, points[0, :-1].tobytes(), round(points[0, -1], _DIGITS)
+    key = "information", j, points[0, :-1].tobytes(), round(points[0, -1], _DIGITS), round(offset, _DIGITS)
     if key not in sample.cache:
-        columns = [Column(own, point[:-1], sample.model.observations[j]) for point in points]
+        columns = [Column(own, point[:-1], sample.model.observations[j], offset) for point in points]
         totals = columns[0].totals(points[0, -1])
         sample.cache[key] = [
             c.information(totals, slope * _NODES) for c, slope in zip(columns, points[:, -1], strict=True)

@@ -26,7 +26,9 @@ from .design_advice import design_advice
 from .effects import runaway_notices
 from .estimates import estimates
 from .evidence import gains, weak_notices, weakness
+from .latent import with_latent_correlation
 from .margins import Margin, margin_notices, margins
+from .misfit import has_correlations
 from .notices import notice_attrs
 from .soundness import soundness
 from .stored import FORMAT_VERSION, PLUGINS
@@ -125,7 +127,7 @@ def to_dataset(analysis: Analysis) -> xr.Dataset:
     result.attrs |= notice_attrs([*notices, *runaway_notices(result, notices)])
     result["n_factors_score"].attrs["measure"] = count.measure
     result.encoding[PLUGINS] = model.spec.plugins()
-    return result
+    return with_latent_correlation(result) if has_correlations(result) else result
 
 
 def _unrounded(fitted: Fitted) -> dict[str, dict[str, Any]]:

@@ -11,6 +11,7 @@ import xarray as xr
 from ..errors import DFAError, nearest
 from .by_group import factor_moment
 from .effects import DIFFERENCE, Effect, coefficients_of, effects_of
+from .latent import variance_partition
 from .misfit import ResidualCorrelations, has_correlations, misplaced, missed_margins
 from .notices import notices_of
 from .parameters import (
@@ -215,6 +216,7 @@ _TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "correlations": _matrix("factor_correlation"),
     "correlation_std_errors": _matrix("factor_correlation_std_error"),
     "variance_shares": _matrix("variance_share"),
+    "variance_partition": variance_partition,
     "indicators": _indicators,
     "pairs": _pairs,
     "effects": lambda result: pd.DataFrame(effect_records(effects_of(result))),

@@ -24,6 +24,15 @@ def is_linked(result: xr.Dataset) -> bool:
     return bool(result.attrs["model_kind"] == "linked")
 
 
+def are_amounts(result: xr.Dataset) -> bool:
+    """Say whether every indicator is a count with no top, or a measurement that may be 0. Such are no test's items."""
+    wording = json.loads(result.attrs["wording"])
+    if wording["simplexes"] or any(wording["observed"]):
+        return False
+    with_zeros = wording.get("with_zeros", ())
+    return all(c.name in with_zeros if c.continuous else c.top is None for c in codings_of(result))
+
+
 def spec_of(result: xr.Dataset) -> dict[str, Any]:
     """Return the resolved spec, as a spec file holds it."""
     return dict(json.loads(result.attrs["spec"]))

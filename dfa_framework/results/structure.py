@@ -7,8 +7,11 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import BoolArray, FloatArray, IntArray
-from .stored import codings_of, factors_of, is_linked
+from .stored import are_amounts, codings_of, factors_of, is_linked
 from .wording import stored_wording
+
+#: The usual size from which a standardized loading is read.
+SALIENT = 0.3
 
 
 def loadings_on_factors(result: xr.Dataset) -> FloatArray:
@@ -112,13 +115,26 @@ def directions(result: xr.Dataset) -> IntArray:
     return signs
 
 
+def has_faint_members(result: xr.Dataset) -> bool:
+    """Say whether a factor's members need not load on it, since every column was put under some factor."""
+    return stored_wording(result).rotated or (is_linked(result) and are_amounts(result))
+
+
 def poles_of(result: xr.Dataset) -> dict[str, Poles]:
-    """Sort each factor's members by their direction; of a rotated factor, those that load most on it."""
+    """Sort each factor's members by their direction; of a rotated factor, those that load most on it.
+
+    Under a rotation, and among amounts, a member with a small loading says nothing of the factor and is left out.
+    """
     indicators, factors = result["indicator"].values.tolist(), result["factor"].values.tolist()
     signs = directions(result)
+    if has_faint_members(result):
+        signs[np.abs(result["standardized_loading"].values) < SALIENT] = 0
     if stored_wording(result).rotated:
+        is_main = np.zeros(signs.shape, dtype=bool)
         for j, main in main_factors(result).items():
-            signs[j, np.arange(len(factors)) != main] = 0
+            is_main[j, main] = True
+        # A factor that is no indicator's main one keeps all that load on it.
+        signs *= is_main | ~(signs * is_main).any(axis=0)
     of_factors = np.where(loadings_on_factors(result) < 0, -1, 1)
     by_member = dict(zip([*indicators, *factors], np.vstack([signs, of_factors]), strict=True))
     return {

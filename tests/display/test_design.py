@@ -124,9 +124,9 @@ def test_a_bootstrap_shows_the_other_groups(counts):
 
 
 def test_alpha_is_said_to_ignore_the_design(counts, ratings, read):
-    caveat = "Omega is conditional on the exposure, the covariates and sex, which alpha ignores."
-    page = read(counts)
-    for text in (" ".join(counts.dfa.summary().split()), page.sections["finding"], page.sections["methods"]):
+    caveat = "Omega is conditional on the covariates and g, which alpha ignores."
+    page = read(ratings)
+    for text in (" ".join(ratings.dfa.summary().split()), page.sections["finding"], page.sections["methods"]):
         assert caveat in text
-    assert "which alpha ignores" in " ".join(ratings.dfa.summary(details=True).split())
+    assert "Omega" not in counts.dfa.summary(details=True)
     assert "ignores" not in pictured.found().dfa.summary()

@@ -107,8 +107,7 @@ def test_a_negative_binomials_alpha_is_not_taken_for_cronbachs():
         n=200,
     )
     result = dfa.fit(counts, family="negative_binomial", factors={"F": list("abc")})
-    assert result.dfa.summary().count("alpha") == 2
-    assert "alpha: Cronbach's" in result.dfa.summary()
+    assert "alpha" not in result.dfa.summary()
     assert "alpha (family): a parameter of the distribution" in result.dfa.summary(details=True)
 
 

@@ -54,7 +54,9 @@ def only_ordination(monkeypatch):
 def test_the_finding_has_the_summarys_sections_in_its_order(case, read):
     finding, places = squeezed(read(case()).sections["finding"]), []
     sections = case().dfa.summary().split("\n\n")
-    for start in ("Factors", "Standardized loadings", ("Correlations", "Reliability"), "What to do next"):
+    # Additive factors of counts that do not correlate have no table of their own.
+    of_factors = [] if case is pictured.found else [("Correlations", "Reliability")]
+    for start in ("Factors", "Standardized loadings", *of_factors, "What to do next"):
         section = next(section for section in sections if section.startswith(start))
         lines = [line for line in section.splitlines() if not line.startswith("- `--details`")]
         for line in lines:
@@ -101,7 +103,10 @@ def test_a_rotation_has_every_loading_and_no_least_supported_factor(read):
         (pictured.unrelated, ALWAYS),
         (pictured.found, WITH_FACTORS | {"search"}),
         (rotated, WITH_FACTORS | {"information", "ordination", "levels"}),
-        (lambda: stored("design"), WITH_FACTORS | {"information", "effects", "means", "differences"}),
+        (
+            lambda: stored("design"),
+            WITH_FACTORS | {"information", "effects", "means", "differences", "latent"},
+        ),
         (lambda: stored("v1"), WITH_FACTORS),
     ],
 )

@@ -24,6 +24,7 @@ from .item_fit import item_fit
 from .levels import levels
 from .loadings import loadings
 from .ordination import ordination
+from .partition import partition
 
 Names = str | Sequence[str]
 #: Correlations look each value up in a table, which no larger value could index on every platform.
@@ -71,6 +72,30 @@ class Plots:
             Put each factor's members together. False keeps the data's order, and draws no frames.
         """
         return _drawn(ax, matrices.correlations, self._result.dfa.with_correlations(), which, reorder)
+
+    def latent_correlations(
+        self, indicators: Names | None = None, *, reorder: bool = True, ax: Place = None
+    ) -> Figure:
+        """Draw the correlations of linked columns' latent responses, given the design: the residual correlations.
+
+        Parameters
+        ----------
+        indicators
+            Names or globs. Default: all; of over 50 columns of counts, the 50 most abundant.
+        reorder
+            Put indicators that correlate together. False keeps the data's order.
+        """
+        return _drawn(ax, matrices.latent_correlations, self._result, indicators, reorder)
+
+    def variance_partition(self, indicators: Names | None = None, *, ax: Place = None) -> Figure:
+        """Draw how each linked column's latent variance splits among the covariates, the factors and its residual.
+
+        Parameters
+        ----------
+        indicators
+            Names or globs. Default: all.
+        """
+        return _drawn(ax, partition, self._result, indicators)
 
     def structure(self, *, wording: bool = True, ax: Place = None) -> Figure:
         """Draw the path diagram, with signed standardized loadings and a mark on each reversed indicator.

@@ -14,6 +14,7 @@ from ...arrays import FloatArray
 from ...errors import DFAError
 from ...results.effects import DIFFERENCE, ESTIMATED, FIXED, RUNAWAY, UNDETERMINED, Effect
 from ...results.selecting import chosen
+from ..community import most_affected
 from ..effects import EffectSet, effect_sets, is_clear, term_title, units_of
 from .axes import interval_lines, label_rows, plain_numbers, round_ticks
 from .canvas import BLUE, FEW_ROWS, GREY, INK, SHORT_LABEL, VERMILION, Canvas
@@ -47,6 +48,10 @@ def effects(
 ) -> None:
     """Draw a row of panels for each measure, with ratios on a logarithmic axis."""
     sets, units = _chosen(effect_sets(result), terms, names), units_of(result)
+    note = None
+    if names is None and (kept := most_affected(result)):
+        sets = [own if own.component == "factor" else own.of_names(kept) for own in sets]
+        note = f"The {len(kept)} of {result.sizes['indicator']:,} indicators with the clearest effects."
     most = max(len(own.terms) for own in sets)
     columns = math.ceil(most / math.ceil(most / _COLUMNS))
     bands = [(own, own.terms[at : at + columns]) for own in sets for at in range(0, len(own.terms), columns)]
@@ -72,7 +77,7 @@ def effects(
         ax.set_xlabel(term_title(own.measure.replace("_", " ").capitalize(), units[term]))
         marks |= _panel(ax, own, [row[term] for row in own.rows.values()], units[term])
     canvas.legend(
-        [Line2D([], [], ls="", label=mark, **style) for mark, style in _MARKS.items() if mark in marks]
+        [Line2D([], [], ls="", label=mark, **style) for mark, style in _MARKS.items() if mark in marks], note
     )
 
 

@@ -15,6 +15,7 @@ from ...errors import DFAError
 from ...results.parameters import COLUMNS, LOADING, REGRESSION, interval_ends
 from ...results.selecting import chosen
 from ...results.wording import stored_wording
+from ..community import abridged
 from ..forest import Forest
 from ..parts import is_numbered
 from .axes import interval_lines, label_rows, plain_numbers, round_ticks
@@ -46,6 +47,7 @@ def estimates(
     intervals: xr.Dataset | None = None,
 ) -> None:
     """Draw each factor's and unique part's estimates, with factors in bold above their members."""
+    result, note = abridged(result) if names is None and intervals is None else (result, "")
     forest = Forest(result)
     table = pd.DataFrame(map(vars, forest.parameters.estimates()), columns=COLUMNS)
     frame = _with_intervals(table, intervals)
@@ -84,7 +86,7 @@ def estimates(
         ax.set_title(canvas.texts([parameter])[0])
         _scale(ax, own, narrow=columns > 3)
         _points(ax, own.reindex(block))
-    canvas.legend([_handle(mark, intervals) for mark in _MARKS if mark in set(wanted["mark"])])
+    canvas.legend([_handle(mark, intervals) for mark in _MARKS if mark in set(wanted["mark"])], note or None)
 
 
 def _usual(result: xr.Dataset, forest: Forest, frame: pd.DataFrame) -> pd.DataFrame:

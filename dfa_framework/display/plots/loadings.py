@@ -14,6 +14,7 @@ from ...arrays import BoolArray, FloatArray
 from ...errors import DFAError
 from ...results.stored import group_names
 from ...results.structure import by_factor_and_size, loadings_on_factors
+from ..community import abridged
 from ..forest import Forest, Node, salient_loadings
 from ..sentences import reference_group
 from .axes import colour_bar, ink_on
@@ -44,6 +45,7 @@ class _Row(NamedTuple):
 
 def loadings(canvas: Canvas, result: xr.Dataset, wording: bool = True) -> None:
     """Draw a row for each member and a column for each factor."""
+    result, note = abridged(result)
     forest = Forest(result)
     if not forest.factors:
         raise DFAError("This result has no factor, so it has no loadings to draw.")
@@ -63,7 +65,7 @@ def loadings(canvas: Canvas, result: xr.Dataset, wording: bool = True) -> None:
     to_bar = 0.12 + canvas.width(beside_rows.values())
     size = (
         sum(widths) + len(blocks) * (canvas.width(labels.values()) + 0.25) + to_bar + 0.45,
-        height + 0.45 + (0.1 if upright else title_width),
+        height + (0.7 if note else 0.45) + (0.1 if upright else title_width),
     )
     panels = canvas.panels(len(blocks), len(blocks), size, width_ratios=widths)
     for ax, block, own in zip(panels, blocks, columns, strict=True):
@@ -84,6 +86,7 @@ def loadings(canvas: Canvas, result: xr.Dataset, wording: bool = True) -> None:
     tall = min(1, 1.6 / height)
     bounds = 1 + to_bar / widths[-1], 1 - tall, 0.08 / widths[-1], tall
     colour_bar(panels[-1], panels[-1].images[0], bounds, np.array([-1, 0, 1]))
+    canvas.legend(title=note or None)
 
 
 def _sorted_rows(result: xr.Dataset, forest: Forest) -> list[_Row]:

@@ -12,7 +12,10 @@ from matplotlib.patches import Rectangle
 
 from ...arrays import FloatArray, IntArray
 from ...errors import DFAError
+from ...results.latent import latent_correlation
 from ...results.selecting import chosen
+from ...results.stored import is_linked
+from ..community import is_community, most_abundant
 from ..forest import Forest
 from ..formatting import EXACT_ZERO
 from .axes import colour_bar, ink_on
@@ -62,6 +65,20 @@ def correlations(
         rows = [shown.index(name) for name in node.indicators]
         spans[node.name] = min(rows), max(rows) - min(rows) + 1
     _draw(canvas, [layers[kind] for kind in chosen(which, KINDS, "which")], names, shown, spans)
+
+
+def latent_correlations(
+    canvas: Canvas, result: xr.Dataset, indicators: str | Sequence[str] | None = None, reorder: bool = True
+) -> None:
+    """Draw the correlations of the latent responses."""
+    if not (is_linked(result) and result.sizes["factor"]):
+        raise DFAError("This plot needs a fit with linked factors.")
+    names = result["indicator"].values
+    among, which = most_abundant(result)
+    if indicators is not None:
+        among, which = np.flatnonzero(np.isin(names, chosen(indicators, names.tolist(), "indicators"))), ""
+    title = f"Residual correlation{which}" if is_community(result) else "Correlation of the latent responses"
+    _clustered(canvas, Layer(title, latent_correlation(result, among)), names[among].tolist(), reorder)
 
 
 def data_correlations(canvas: Canvas, names: Sequence[str], values: FloatArray, reorder: bool) -> None:

@@ -14,6 +14,7 @@ from ...arrays import FloatArray
 from ...errors import DFAError, listing, nearest
 from ...results.selecting import chosen
 from ...results.stored import design_of, group_column, group_names, is_linked
+from ..community import is_abridged, loading_most
 from ..forest import Forest, Node
 from ..sentences import reference_group
 from .axes import colour_bar, group_style, level_style, round_ticks
@@ -230,7 +231,11 @@ def _arrows(
     if not shown:
         raise DFAError("None of these indicators loads on either factor, so there is no arrow to draw.")
     which = ""
-    if indicators is None and len(shown) > _MOST_ARROWS:
+    if indicators is None and is_abridged(result):
+        at_ends = set(loading_most(result.isel(factor=places)).tolist())
+        which = f", for the axes' ends among {len(shown):,}"
+        shown = [j for j in shown if j in at_ends] or shown[:_MOST_ARROWS]
+    elif indicators is None and len(shown) > _MOST_ARROWS:
         which = f", the {_MOST_ARROWS} longest of {len(shown)}"
         shown = shown[:_MOST_ARROWS]
     texts = marked_names(canvas, result, [names[j] for j in shown], SHORT_LABEL)

@@ -19,6 +19,7 @@ from matplotlib.path import Path
 
 from ...arrays import FloatArray
 from ...results.stored import group_names
+from ..community import abridged
 from ..forest import Forest, Node
 from ..parts import weak_names
 from ..sentences import reference_group
@@ -55,7 +56,9 @@ Point = tuple[float, float]
 
 def structure(canvas: Canvas, result: xr.Dataset, wording: bool = True) -> None:
     """Draw each factor with arrows to its members, and their standardized loadings."""
+    result, note = abridged(result)
     _Diagram(canvas, result, wording).draw()
+    canvas.legend(title=note or None)
 
 
 def omits_correlations(forest: Forest) -> bool:

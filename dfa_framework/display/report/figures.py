@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import re
 import warnings
 from collections.abc import Callable
@@ -13,11 +14,13 @@ import xarray as xr
 
 from ...errors import DFAError
 from ...results.effects import effects_of
+from ...results.latent import variance_partition
 from ...results.misfit import has_correlations, misfitting_items
 from ...results.parameters import REGRESSION, Parameters
 from ...results.restore import restore_population
 from ...results.stored import group_names, is_linked
 from ...results.wording import stored_wording
+from ..community import is_abridged, is_community
 from ..forest import Forest
 from ..levels import levels_of
 from ..plots import criteria, effects, estimates, groups, margins, matrices, structure
@@ -31,6 +34,7 @@ from ..plots.item_fit import item_fit
 from ..plots.levels import levels
 from ..plots.loadings import loadings
 from ..plots.ordination import ordination
+from ..plots.partition import partition
 
 #: Verdana is as wide as the font that the text was measured in, for readers who lack that one.
 _FONTS = "'DejaVu Sans', Verdana, sans-serif"
@@ -58,24 +62,30 @@ def figures(result: xr.Dataset) -> dict[str, list[Image]]:
     has_factors = result.sizes["factor"] > 0
     rows = Parameters(result).estimates()
     n_estimates = sum(row.component == "unique" and not row.derived and row.op != REGRESSION for row in rows)
+    # The plot of an abridged result's effects has only the clearest.
+    most_effects = math.inf if is_abridged(result) else _MOST_ESTIMATES
     plots: dict[str, tuple[bool, Callable[..., None]]] = {
         "loadings": (has_factors, loadings),
         "n_factors": (result.sizes["indicator"] >= _LEAST_FOR_SCREE and has_correlations(result), n_factors),
         "levels": (bool(levels_of(result)), levels),
-        "structure": (has_factors, structure.structure),
+        "structure": (has_factors and not is_abridged(result), structure.structure),
+        "latent": (has_factors and is_community(result), matrices.latent_correlations),
+        "partition": (is_community(result) and variance_partition(result).shape[1] > 1, partition),
         "ordination": (_has_ordination(result), partial(ordination, model=model, rows=False)),
-        "effects": (0 < len(effects_of(result)) <= _MOST_ESTIMATES, effects.effects),
+        "effects": (0 < len(effects_of(result)) <= most_effects, effects.effects),
         "means": (groups.has_means(result), groups.groups),
         "differences": (bool(group_names(result)), group_differences),
         "item_fit": (bool(misfitting_items(result)), partial(item_fit, model=model)),
         "margins": (True, margins.margins),
-        "estimates": (0 < n_estimates <= _MOST_ESTIMATES, estimates.estimates),
+        "estimates": (0 < n_estimates <= _MOST_ESTIMATES and not is_abridged(result), estimates.estimates),
         "search": (result.sizes["step"] > 1, criteria.search),
         "comparison": (result.sizes.get("model", 0) > 1, criteria.comparison),
     }
     drawn = {key: [_image(draw, result)] for key, (applies, draw) in plots.items() if applies}
     if has_correlations(result):
         drawn["correlations"] = _correlations(result)
+    if is_abridged(result):
+        return drawn
     if with_categories(result):
         drawn["categories"] = _curves(categories, result, model)
     # A normal indicator gives the same information everywhere, which the reliability has told.
@@ -89,11 +99,11 @@ def _no_scores() -> xr.Dataset:
 
 
 def _has_ordination(result: xr.Dataset) -> bool:
-    """Without rows, it is worth drawing only for arrows that leave the axes, or for the groups' ellipses."""
+    """Without rows, it is worth drawing only for species, for arrows that leave the axes, or for groups."""
     forest = Forest(result)
     if not is_linked(result) or len(forest.first_order) < 2:
         return False
-    return forest.overlapping or bool(group_names(result))
+    return forest.overlapping or is_community(result) or bool(group_names(result))
 
 
 def _correlations(result: xr.Dataset) -> list[Image]:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ...errors import listing
 from ...indicators.notices.bands import described
-from ...results.stored import codings_of, spec_of
+from ...results.stored import are_amounts, codings_of, spec_of
 from ...results.wording import CUMULATIVE_LOGIT, ModelWording, options_of, stored_wording
 from ...spec.data import FREQUENCY_WEIGHTS, SAMPLING_WEIGHTS, WEIGHTS
 from ..forest import Forest
@@ -191,7 +191,7 @@ def _estimation(result: xr.Dataset, forest: Forest, wording: ModelWording) -> It
         yield f"{wording.standardized} Its standard error is by the delta method."
     elif forest.factors and wording.standardized:
         yield wording.standardized
-    if forest.factors and "factor_omega" in result:
+    if forest.factors and "factor_omega" in result and not are_amounts(result):
         yield "Reliability is given as McDonald's omega and Cronbach's alpha."
         if caveat := reliability_caveat(result):
             yield caveat

@@ -14,6 +14,7 @@ from ...results.stored import codings_of, group_column, source_of
 from ...results.structure import poles_of
 from ...results.wording import stored_wording
 from ...spec.files import yaml_text
+from ..community import is_community
 from ..escaping import printable
 from ..forest import Forest
 from ..formatting import counted, criterion_label
@@ -52,6 +53,7 @@ def _content(given: xr.Dataset) -> dict[str, Any]:
         "criterion": criterion_label(result),
         "n_continuous": sum(coding.continuous for coding in codings_of(result)),
         "forest": forest,
+        "is_community": is_community(result),
         "has_wording": any(c.label not in ("", c.name) for c in codings_of(result)),
         "diagram_omits_correlations": forest.linked and omits_correlations(forest),
         "grouping": conclusions.grouping(result, forest),

@@ -11,10 +11,11 @@ from ...indicators.coded import Coding
 from ...indicators.notices.bands import described
 from ...results.misfit import misplaced
 from ...results.stored import codings_of
+from ..community import is_abridged
 from ..escaping import printable
 from ..forest import Forest
 from ..formatting import number_format, rounded
-from ..summary import diagnostics, effects, estimates, groups, standardized, structure
+from ..summary import diagnostics, effects, estimates, groups, latent, standardized, structure
 from ..summary.blocks import Block, Heading, Numbers, Paragraph, Table, Words, in_sections
 from ..summary.fit import overview
 from ..summary.html import html
@@ -41,6 +42,7 @@ def leading(result: xr.Dataset, forest: Forest) -> list[tuple[str, Markup]]:
             *standardized.loadings(result, forest, details=False),
             *standardized.factor_loadings(result, forest),
             *standardized.factor_figures(result, forest, details=False),
+            *latent.strongest_pairs(result),
         ]
     )
 
@@ -49,10 +51,15 @@ def tables(result: xr.Dataset, forest: Forest) -> dict[str, Markup]:
     """Return the further tables that apply, by title."""
     parts: dict[str, Iterable[Block]] = {
         "Effects of the covariates": effects.effects(result, details=True),
+        "Where the variance comes from": latent.variance(result, details=True),
         groups.title(result): groups.groups(result, forest),
     }
     # The finding leaves out a rotation's small loadings, and the standard errors where they are too wide.
-    if forest.rotated or (forest.linked and not standardized.has_room_for_errors(result, forest)):
+    if (
+        forest.rotated
+        or is_abridged(result)
+        or (forest.linked and not standardized.has_room_for_errors(result, forest))
+    ):
         parts["Standardized loadings"] = standardized.loadings(result, forest, details=True)
     parts |= {
         "Correlations between factors": standardized.correlations(forest),

@@ -7,6 +7,7 @@ import xarray as xr
 from ...results.effects import ESTIMATED, FIXED, RUNAWAY, UNDETERMINED, WHOLE, Effect
 from ...results.structure import reversed_names
 from .. import sentences
+from ..community import most_affected
 from ..effects import (
     EffectSet,
     decimals,
@@ -42,11 +43,15 @@ def overview(result: xr.Dataset) -> Iterator[Block]:
 def effects(result: xr.Dataset, details: bool) -> Iterator[Block]:
     """Show a table for each measure, with a column for each term."""
     sets, units = effect_sets(result, details), units_of(result)
+    kept = None if details else most_affected(result)
     for own in sets:
         whose = "factors" if own.component == "factor" else "indicators"
         if own.component == "unique" and any(other.component == WHOLE for other in sets):
             whose += "' own parts"
         yield Heading(f"{own.title} (95% intervals) for the {whose}")
+        if kept is not None and own.component != "factor":
+            yield Paragraph(_tally(own, kept))
+            own = own.of_names(kept)
         columns = [
             _column(term_title(term, units[term]), [row.get(term) for row in own.rows.values()], units[term])
             for term in own.terms
@@ -55,6 +60,18 @@ def effects(result: xr.Dataset, details: bool) -> Iterator[Block]:
         yield Paragraph(meaning(result, own), "faint")
     if sets:
         yield from (Paragraph(line, "faint") for line in _legend(result, sets))
+
+
+def _tally(effects: EffectSet, kept: set[str]) -> str:
+    """Count the intervals that lie on each side, where the table has only the indicators that are ``kept``."""
+    sentences = []
+    for term in effects.terms:
+        clear = [row[term] for row in effects.rows.values() if term in row and is_clear(row[term])]
+        rising = sum(effect.coefficient > 0 for effect in clear)
+        sentences.append(f"With {term}, {rising:,} clearly rise and {len(clear) - rising:,} fall.")
+    return " ".join(
+        [*sentences, f"These are the {len(kept)} of {len(effects.names):,} with the clearest effects."]
+    )
 
 
 def _column(title: str, effects: Sequence[Effect | None], units: float) -> Numbers:

@@ -7,10 +7,11 @@ import xarray as xr
 from rich.cells import cell_len
 
 from ...results.parameters import DERIVED, Row
-from ...results.stored import labelled
-from ...results.structure import by_factor_and_size, largest_first
+from ...results.stored import are_amounts, labelled
+from ...results.structure import SALIENT, by_factor_and_size, largest_first
 from ...results.wording import stored_wording
-from ..forest import SALIENT, Forest
+from ..community import loading_most
+from ..forest import Forest
 from ..formatting import number, rounded
 from ..parts import mark_reversed
 from ..sentences import reliability_caveat
@@ -43,7 +44,7 @@ def loadings(result: xr.Dataset, forest: Forest, details: bool) -> Iterator[Bloc
     """Show the indicators' loadings by factor and size. ``details`` leaves out no loading and no error."""
     if not forest.factors:
         return
-    rows = _shown(forest, details)
+    rows = _shown(result, forest, details)
     errors = forest.linked and (details or has_room_for_errors(result, forest))
     given = ", given the structure found" if forest.found else ""
     yield Heading("Standardized loadings" + (f" (standard errors{given})" if errors else ""))
@@ -51,6 +52,8 @@ def loadings(result: xr.Dataset, forest: Forest, details: bool) -> Iterator[Bloc
     table = _loading_table(result, forest, rows, "indicator", errors, with_shared)
     yield table
     legend = []
+    if not details and (count := len(loading_most(result))) < result.sizes["indicator"]:
+        legend.append(f"These are the {count} of {result.sizes['indicator']:,} indicators that load most.")
     if forest.rotated and not details:
         legend.append(
             f"Loadings under {SALIENT} are left blank, but for each indicator's or factor's largest."
@@ -79,13 +82,17 @@ def has_room_for_errors(result: xr.Dataset, forest: Forest) -> bool:
     if not 1 < len(forest.factors) <= _MOST_COLUMNS:
         # The loadings stand in a single column.
         return True
-    names = mark_reversed(result, [row.rhs for row in _shown(forest, details=False)])
+    names = mark_reversed(result, [row.rhs for row in _shown(result, forest, details=False)])
     return max(map(cell_len, names)) + _WITH_ERROR * len(forest.factors) <= WIDTH
 
 
-def _shown(forest: Forest, details: bool) -> list[Row]:
+def _shown(result: xr.Dataset, forest: Forest, details: bool) -> list[Row]:
     rows = [row for row in forest.loadings.values() if row.component == "unique"]
-    if details or not forest.rotated:
+    if details:
+        return rows
+    kept = set(result["indicator"].values[loading_most(result)].tolist())
+    rows = [row for row in rows if row.rhs in kept]
+    if not forest.rotated:
         return rows
     salient = forest.salient().parents
     return [row for row in rows if row.lhs in salient[row.rhs]]
@@ -157,6 +164,9 @@ def factor_figures(result: xr.Dataset, forest: Forest, details: bool) -> Iterato
     rows = forest.parameters.figures(DERIVED)
     # A result of format 1 has no reliabilities.
     known = {key: words for key, words in _RELIABILITIES.items() if names and (names[0], key) in rows}
+    if are_amounts(result):
+        # The others are about the sum of a test's items, which amounts are not.
+        known = {key: words for key, words in known.items() if key == "reliability"}
     if columns:
         yield Heading("Correlations between factors" + (", and their reliability" if known else ""))
     elif known:
@@ -167,11 +177,11 @@ def factor_figures(result: xr.Dataset, forest: Forest, details: bool) -> Iterato
         columns.append(Numbers(title, [rounded(rows[name, key].estimate, ".2f") for name in names]))
     yield Table(Words("", names), columns, sparse=True)
     legend = [" ".join(f"{title}: {meaning}." for title, meaning in known.values())]
-    if details and forest.linked:
+    if details and forest.linked and "omega" in known:
         legend.append(_LINKED_RELIABILITIES)
-    if details and forest.rotated:
+    if details and forest.rotated and "omega" in known:
         legend.append("The first three are over the indicators that load most on the factor.")
-    if known:
+    if "omega" in known:
         legend.append(reliability_caveat(result))
     if len(names) > 1 and not forest.correlations:
         legend.append("The model holds the factors uncorrelated.")

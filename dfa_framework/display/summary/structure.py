@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import xarray as xr
 
-from ...results.structure import Poles, poles_of, reversed_names
-from ..forest import SALIENT, Forest
+from ...results.stored import labelled
+from ...results.structure import SALIENT, Poles, has_faint_members, poles_of, reversed_names
+from ..community import FOR_EACH_FACTOR, is_abridged
+from ..forest import Forest
 from ..formatting import criterion_label, joined_by_and, rounded
 from ..levels import Level, levels_of, nested_order
 from ..sentences import no_factor
@@ -29,16 +31,17 @@ def factors(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
     poles = [by_factor[node.name] for node in nodes]
     yield Table(
         Words("factor", [node.name for node in nodes]),
-        [Numbers("gain", gains, ["weak" if mark else "" for mark in weak]), *_members(poles, forest)],
+        [Numbers("gain", gains, ["weak" if mark else "" for mark in weak]), *_members(result, poles, forest)],
         ["warning" if mark else "" for mark in weak],
         branches([node.depth for node in nodes]),
     )
     if forest.alone:
-        yield Paragraph(joined([node.name for node in forest.alone]), bullet="In no factor: ")
-    if forest.rotated:
+        yield Paragraph(_listed(result, [node.name for node in forest.alone]), bullet="In no factor: ")
+    if has_faint_members(result):
         largest = abs(result["standardized_loading"]).max("factor")
-        if faint := largest["indicator"].values[largest.values < SALIENT].tolist():
-            yield Paragraph(joined(faint), bullet=f"With no loading of {SALIENT}: ")
+        is_faint = (largest.values < SALIENT) & result["membership"].values.any(axis=1)
+        if faint := largest["indicator"].values[is_faint].tolist():
+            yield Paragraph(_listed(result, faint), bullet=f"With no loading of {SALIENT}: ")
     without = "with one factor fewer" if forest.rotated else "without the factor"
     yield Paragraph(f"gain: how much {criterion_label(result)} rises {without}.", "faint")
     yield from _direction(result, forest, poles)
@@ -48,15 +51,26 @@ def factors(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
         yield Paragraph("weak: chance or misfitting margins could explain the factor.", "faint")
 
 
-def _members(poles: Sequence[Poles], forest: Forest) -> list[Words]:
+def _members(result: xr.Dataset, poles: Sequence[Poles], forest: Forest) -> list[Words]:
     """List the members in two columns if some fall as their factor rises, and else in one."""
-    if any(own.low for own in poles):
-        return [
-            Words("a high score is high on", [joined(own.high) for own in poles]),
-            Words("and low on", [joined(own.low) for own in poles]),
-        ]
+    high, low = (
+        [_listed(result, names, node.position) for names, node in zip(end, forest.factors, strict=True)]
+        for end in zip(*poles, strict=True)
+    )
+    if any(low):
+        return [Words("a high score is high on", high), Words("and low on", low)]
     title = "indicators that load most on it" if forest.rotated else "members"
-    return [Words(title, [joined(own.high) or "none" for own in poles])]
+    return [Words(title, [names or "none" for names in high])]
+
+
+def _listed(result: xr.Dataset, names: Sequence[str], factor: int | None = None) -> str:
+    """List the names; or where the indicators are abridged, the first, or those that load most on a factor."""
+    if len(names) <= FOR_EACH_FACTOR or not is_abridged(result):
+        return joined(names)
+    if factor is not None:
+        sizes = labelled(abs(result[["standardized_loading"]].isel(factor=factor)), "standardized_loading")
+        names = sorted(names, key=lambda name: -sizes.get(name, 1))
+    return f"{joined(names[:FOR_EACH_FACTOR])} and {len(names) - FOR_EACH_FACTOR:,} more"
 
 
 def _direction(result: xr.Dataset, forest: Forest, poles: Sequence[Poles]) -> Iterator[Block]:

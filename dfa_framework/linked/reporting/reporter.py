@@ -8,13 +8,14 @@ import numpy as np
 from ...arrays import BoolArray, FloatArray
 from ...errors import Notice
 from ...model.columns.components import Component
-from ...model.reporter import Figure, FittedModel, Reporter
+from ...model.reporter import Figure, FittedModel, Reporter, Variables
 from ...model.structure import Structure, full_structure
 from ...optimiser.blocks import Node, Point
 from ..parameters.layout import LinkedLayout
 from .advice import advice
 from .figures import figures
 from .gains import quick_gains
+from .partition import variance_partition
 
 #: A nested search over this many columns takes some ten seconds, and its time grows with their cube.
 _QUICKLY_SEARCHED = 10
@@ -24,6 +25,9 @@ class LinkedReporter(Reporter[LinkedLayout]):
     def figures(self, fitted: FittedModel, group: int) -> dict[str, Figure]:
         members = self.factor_indicators(fitted.structure, lambda: fitted.population.groups[group].point)
         return figures(self.model, fitted, group, members)
+
+    def variables(self, fitted: FittedModel) -> Variables:
+        return variance_partition(fitted)
 
     def advice(self, fitted: FittedModel) -> list[Notice]:
         return advice(fitted)

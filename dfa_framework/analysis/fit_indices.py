@@ -9,14 +9,12 @@ import xarray as xr
 from ..errors import Notice, Redactable
 from ..inference.fit_indices.modification import modification_table
 from ..inference.fit_indices.notices import UNDEFINED, assumptions
-from ..inference.fit_indices.results import SKIPPED, residuals_of, with_indices
+from ..inference.fit_indices.results import CHEAP_SECONDS, SKIPPED, residuals_of, with_indices
 from ..results.notices import notice_attrs, notices_of
 from ..results.stored import design_of
 from .warning import emit
 
-#: The indices are cheap if their sizes promise fewer seconds than this.
-_CHEAP_SECONDS = 4.0
-#: Beyond this answer, the fitted margins that give those sizes may themselves take longer.
+#: Beyond this answer, the fitted margins that give the indices' sizes may themselves take longer.
 _CHEAP_COUNT = 20_000
 #: Where rows differ by an exposure or a covariate, so many cells take longer, and seconds even to size up.
 _CHEAP_CELLS = 2_000_000
@@ -48,7 +46,7 @@ def with_fit_indices(result: xr.Dataset) -> xr.Dataset:
                 result, f"With so many rows the fit indices are slow, so they are left out. {_HOW}"
             )
         with residuals_of(result) as residuals:
-            if residuals.seconds <= _CHEAP_SECONDS:
+            if residuals.seconds <= CHEAP_SECONDS:
                 return with_indices(result, residuals)
             slow = f"The fit indices would take about {residuals.seconds:,.0f} s, so they are left out."
         return _skipped(result, f"{slow} {_HOW}")

@@ -41,10 +41,11 @@ def invariance(
     Returns
     -------
     xarray.Dataset
-        Over ``level`` (configural, metric, scalar): ``log_likelihood``, ``n_parameters``, and ``p_value`` of
-        each against the one before. Over ``indicator``: ``dif_p_value``, corrected for the number of columns,
-        ``dif_flagged``, and ``dif_effect``, which is how much higher a group answers than the reference at the
-        same factor values. Over (group, factor): ``group_mean`` and ``group_variance``, with the flagged
+        Over ``level`` (configural, metric, scalar, and strict if a column has a parameter of spread):
+        ``log_likelihood``, ``n_parameters``, ``cfi`` and ``rmsea``, with ``p_value``, ``cfi_change`` and
+        ``rmsea_change`` against the one before. Over ``indicator``: ``dif_p_value``, corrected for the number of
+        columns, ``dif_flagged``, and ``dif_effect``, which is how much higher a group answers than the reference
+        at the same factor values. Over (group, factor): ``group_mean`` and ``group_variance``, with the flagged
         columns free. ``result.dfa.spec`` fits that model.
 
     Examples

@@ -145,7 +145,7 @@ def compare(
 def invariance(terminal: Terminal, /, data: str | None, spec: str | None, **given: Any) -> None:
     """Test whether the columns measure the same in every --group.
 
-    It tests configural, metric and scalar invariance, finds the columns that differ, and compares the factors'
+    It tests each level of invariance, finds the columns that differ, and compares the factors'
     means. The model is worked out as by `explore`, or as by `fit` if you name the loadings or a count family.
     """
     _check_data(data, spec)

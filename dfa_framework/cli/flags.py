@@ -243,7 +243,7 @@ MODEL = (
         flag_values.equal,
         multiple=True,
     ),
-    flag("--invariance", "LEVEL", "What the groups share: configural, metric or scalar (default)."),
+    flag("--invariance", "LEVEL", "What the groups share: configural, metric, scalar (default) or strict."),
     _list_flag("--partial", "Columns that stay free between the groups."),
 )
 CHECKS = (

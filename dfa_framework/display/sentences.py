@@ -1,6 +1,7 @@
 """What every output says in words: of the design, of the number of factors, and of the fit."""
 
 import math
+from collections.abc import Mapping
 
 import xarray as xr
 
@@ -25,6 +26,9 @@ _INDICES = {
 _TEST = ("chi-square", "df", "p")
 #: A smaller p is written as a bound, and so is a smaller numerical error.
 _LEAST_P, _LEAST_ERROR = 0.001, 0.01
+#: The customary bounds beyond which a fit is poor, and beyond which it is less than acceptable.
+POOR_FIT = {"cfi": 0.8, "rmsea": 0.1, "srmr": 0.12}
+DOUBTFUL_FIT = {"cfi": 0.9, "rmsea": 0.08, "srmr": 0.08}
 
 
 def exposure_name(result: xr.Dataset) -> str:
@@ -163,3 +167,12 @@ def index_lines(result: xr.Dataset) -> list[str]:
     test = ", ".join(f"{name} {text}" for name, text in texts.items() if name in _TEST)
     measures = ", ".join(f"{name} {text}" for name, text in texts.items() if name not in _TEST)
     return [line for line in (test, measures) if line]
+
+
+def poor_indices(indices: Mapping[str, float], bounds: Mapping[str, float] = POOR_FIT) -> str:
+    """Write those of the indices that are worse than their bounds. It is empty if none is."""
+    return ", ".join(
+        f"{name.upper()} {indices[name]:.3f}"
+        for name, bound in bounds.items()
+        if name in indices and (indices[name] < bound if name == "cfi" else indices[name] > bound)
+    )

@@ -12,11 +12,11 @@ from ..contracts.family import is_categorical
 from ..errors import DataError, DFAError, Notice, PluginError, Redactable, SpecError, TiedValues, listing
 from ..indicators.coded import Indicators
 from ..indicators.rows import as_codes
-from ..indicators.usable import check_within_groups, design_notices, varying
+from ..indicators.usable import as_groups_saw, check_effects_within_groups, design_notices, varying
 from ..kinds import build_model
 from ..model import defaults
 from ..model.columns.cells import OPEN
-from ..model.groups import CONFIGURAL, SCALAR
+from ..model.groups import CONFIGURAL
 from ..model.model import Model
 from ..model.sample import Sample, recorded
 from ..model.structure import Structure
@@ -89,11 +89,15 @@ def prepared(indicators: Indicators, spec: Spec) -> tuple[Model, Indicators]:
     """Return a spec's model, and the data as it records them, with notes on what it assumes."""
     spec, assumed = defaults.complete(spec, indicators.codings)
     model = build_model(spec, indicators.codings, indicators.rows.largest(), indicators.design)
+    free_spread = model.partial if model.shares_spread else range(len(model.names))
+    indicators = as_groups_saw(indicators, free_spread)
+    if indicators.design.unseen:
+        model = build_model(spec, indicators.codings, indicators.rows.largest(), indicators.design)
     rows, recoded = recorded(model, indicators.rows, indicators.locate)
     model.check_constraints()
     data = replace(indicators, rows=rows)
-    free_columns = sorted(model.partial) if model.invariance == SCALAR else range(len(model.names))
-    check_within_groups(data, free_columns, model.invariance == CONFIGURAL or bool(model.partial))
+    if model.invariance == CONFIGURAL or model.partial:
+        check_effects_within_groups(data)
     notices = (*indicators.notices, *assumed, *model.columns.notices, *recoded, *design_notices(data))
     return model, replace(data, notices=notices)
 

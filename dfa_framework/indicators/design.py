@@ -55,6 +55,8 @@ class Design:
     row_total: bool = False
     #: A fit works on exposures in this unit, which is their mean.
     exposure_unit: float = 1.0
+    #: Each indicator and group in which the fitted rows have no answer to it.
+    unseen: tuple[tuple[str, int], ...] = ()
 
     def __bool__(self) -> bool:
         return bool(self.variables)
@@ -74,6 +76,7 @@ class Design:
             variables=variables,
             covariates=terms("covariates"),
             factor_covariates=terms("factor_covariates"),
+            unseen=tuple(map(tuple, fields.get("unseen", ()))),
         )
 
     @property

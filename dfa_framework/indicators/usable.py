@@ -133,8 +133,50 @@ def design_notices(indicators: Indicators) -> list[Notice]:
     ]
 
 
-def check_within_groups(indicators: Indicators, free_columns: Sequence[int], free_effects: bool) -> None:
-    """Refuse parameters that a group is to have of its own, and that its rows say nothing about."""
+def as_groups_saw(indicators: Indicators, free_spread: Collection[int]) -> Indicators:
+    """Return the data with a design that says which groups have no answer to which columns.
+
+    A measurement that is constant in a group has an infinite likelihood there if its spread is free. It is taken as
+    not measured.
+    """
+    design, rows, names = indicators.design, indicators.rows, indicators.names
+    if design.n_groups == 1:
+        return indicators
+    values, groups = rows.values.copy(order="F"), design.group_of(rows.design)
+    measured = [j for j in free_spread if indicators.codings[j].continuous]
+    unseen, lacking, constant = [], [], []
+    for group, name in enumerate(design.groups):
+        answers = values[(groups == group) & (rows.weights > 0)]
+        ranges = np.fmax.reduce(answers, initial=np.nan) - np.fmin.reduce(answers, initial=np.nan)
+        absent, flat = np.flatnonzero(np.isnan(ranges)).tolist(), [j for j in measured if ranges[j] == 0]
+        values[np.ix_(groups == group, flat)] = np.nan
+        unseen += [(names[j], group) for j in (*absent, *flat)]
+        lacking += [f"{quoted(names[j])} in {quoted(name)}" for j in absent]
+        constant += [f"{quoted(names[j])} in {quoted(name)}" for j in flat]
+    if not unseen:
+        return indicators
+    if everywhere := [quoted(names[j]) for j in measured if np.isnan(values[:, j]).all()]:
+        raise DataError(
+            f"Within each group, {listing(everywhere)} is constant, so it only tells the groups apart. Leave it out "
+            "with `columns`."
+        )
+    borrowed = "There such a column has the parameters of the first group that has answers, and gets no test."
+    notices = list(indicators.notices)
+    if lacking:
+        message = f"Some columns have no answer in a group: {_cases(lacking)}. {borrowed}"
+        notices.append(Notice("unseen_in_group", message, warning=False))
+    if constant:
+        message = (
+            f"Some measurements are constant in a group, and are taken as missing in it: {_cases(constant)}. "
+            f"{borrowed} Check whether the value is a code."
+        )
+        notices.append(Notice("constant_in_group", message))
+    design = replace(design, unseen=tuple(unseen))
+    return replace(indicators, rows=rows.with_values(values), design=design, notices=tuple(notices))
+
+
+def check_effects_within_groups(indicators: Indicators) -> None:
+    """Refuse coefficients that a group is to have of its own, and that its rows say nothing about."""
     design = indicators.design
     if design.group is None or design.n_groups == 1:
         return
@@ -143,16 +185,8 @@ def check_within_groups(indicators: Indicators, free_columns: Sequence[int], fre
     names = [
         f"the group {quoted(own)} of {quoted(design.variables[design.group].name)}" for own in design.groups
     ]
-    for j in free_columns:
-        answers = np.bincount(groups[~np.isnan(rows.values[:, j])], minlength=design.n_groups)
-        if not answers.all():
-            raise DataError(
-                f"The column {quoted(indicators.names[j])} has no answer in {names[answers.argmin()]}, so it "
-                "cannot have parameters of its own there. Hold it equal between the groups, with "
-                "`invariance: scalar` and outside `partial`, or leave it out with `columns`."
-            )
     for key, terms in (("covariates", design.covariates), ("factor_covariates", design.factor_covariates)):
-        if not (free_effects and terms):
+        if not terms:
             continue
         for group, name in enumerate(names):
             own = groups == group

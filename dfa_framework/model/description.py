@@ -53,7 +53,8 @@ def describe_design(model: Model) -> list[str]:
         words.append(f"factor covariates: {listing(spec.factor_covariates or ['none'], _NAMED_COLUMNS)}")
     if design.group is not None:
         free = f" but for {_briefly(model, sorted(model.partial))}" if model.partial else ""
-        words.append(f"{model.invariance} invariance by {design.variables[design.group].name}{free}")
+        level = spec.invariance or model.invariance
+        words.append(f"{level} invariance by {design.variables[design.group].name}{free}")
     return words
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import FloatArray
-from ..contracts.family import ContinuousFamily, Family, linked_parameter
+from ..contracts.family import ContinuousFamily, Family, is_categorical, linked_parameter
 from ..contracts.loadings import AnyLoadings
 from ..contracts.search import RotationSearch
 from ..errors import SpecError, listing, nearest
@@ -29,7 +29,7 @@ from .columns.components import Component, Distribution
 from .columns.regression import Coefficient, Regression
 from .constraints import Constraints
 from .form import Form
-from .groups import CONFIGURAL, SCALAR, grouped_coordinates, point_of_group
+from .groups import CONFIGURAL, SCALAR, STRICT, grouped_coordinates, point_of_group
 from .population.adjustment import adjusted_rows
 from .population.grouped import GroupedPopulation
 from .population.population import Population
@@ -82,7 +82,11 @@ class Model(ABC):
         if any(map(self.moves, [*constrained, *(equality.parameter for equality in spec.equal or ())])):
             # Constraints speak of a parameter at the origin.
             self.design = design.uncentred(self.loadings.keeps_margins)
-        self.invariance = spec.invariance or SCALAR
+        #: Strict invariance is scalar invariance under which the groups share the columns' spread too.
+        self.shares_spread = spec.invariance == STRICT
+        self.invariance = SCALAR if self.shares_spread else spec.invariance or SCALAR
+        #: Each column and group in which it has no answer.
+        self.unseen = {(self.names.index(name), group) for name, group in design.unseen if name in self.names}
         #: The columns that stay free between the groups.
         self.partial = _partial_columns(spec, self.names)
         self._regressions: dict[tuple[Component, tuple[Term, ...]], Regression] = {}
@@ -223,7 +227,7 @@ class Model(ABC):
         if self.design.n_groups == 1:
             return Coordinates(blocks, fixed, ties)
         return grouped_coordinates(
-            blocks, fixed, ties, self.is_shared, {**self.held_in_groups(blocks), **(held or {})}
+            blocks, fixed, ties, self.is_shared, {**self.held_in_groups(blocks), **(held or {})}, self.unseen
         )
 
     def unidentified(self, blocks: Sequence[Block]) -> dict[Address, float]:
@@ -246,7 +250,16 @@ class Model(ABC):
             return False
         if isinstance(block.declarations[address], Coefficient) or self.is_loading(block, label):
             return True
-        return self.invariance == SCALAR and isinstance(node, int)
+        if self.invariance != SCALAR or not isinstance(node, int):
+            return False
+        return self.shares_spread or block.declarations[address].name not in self.spread_parameters(node)
+
+    def spread_parameters(self, j: int) -> list[str]:
+        """Name the parameters of a column's family that do not locate it, such as `sigma`."""
+        family = self.columns.families[j]
+        if is_categorical(family):
+            return []
+        return [p.name for p in family.parameters if p.name != linked_parameter(family).name]
 
     def held_in_groups(self, blocks: Sequence[Block]) -> Mapping[Address, float]:
         """Return the parameters that are held in particular groups, to identify the others."""

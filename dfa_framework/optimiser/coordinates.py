@@ -11,6 +11,8 @@ from .blocks import Address, Block, Point
 
 #: A start nearer to an edge than this could not leave it, since the gradient vanishes there.
 MARGIN = 0.05
+#: The logit of an answer that nobody gave stops beyond this, where the gradient has all but vanished.
+_FAR_LOGIT = 11.0
 
 
 class Coordinates:
@@ -78,6 +80,7 @@ class Coordinates:
         low, high = self.edges
         furthest = np.maximum(-low, high)
         running_away = (furthest > np.pi / 2) & ((z > furthest / 2) | (self.signed & (z < low / 2)))
+        running_away |= (low == -high) & (np.abs(z) > _FAR_LOGIT)
         return np.asarray(running_away | (np.abs(z - self.edges).min(axis=0) < MARGIN))
 
     def split(self, z: FloatArray) -> dict[Block, FloatArray]:

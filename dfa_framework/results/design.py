@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, FloatArray
 from ..fitting.fitted import Fitted
 from ..indicators.rows import Rows
 from ..model.columns.components import Component
@@ -37,8 +37,17 @@ def design_variables(fitted: Fitted, rows: Rows) -> Variables:
         sample = fitted.sample
         means = np.array([group.column_moments.mean for group in fitted.population.groups])
         variables["group_size"] = ("group", weigh(design.group_of(sample.design), sample.weights))
+        variables["group_sample_mean"] = (("group", "indicator"), _sample_means(sample))
         variables["group_fitted_mean"] = (("group", "indicator"), means)
     return variables
+
+
+def _sample_means(sample: Sample) -> FloatArray:
+    """Return the mean answer (group, indicator), or NaN where there is none."""
+    design, values = sample.model.design, sample.rows.values
+    weights = (design.group_of(sample.design) == np.arange(design.n_groups)[:, None]) * sample.weights
+    with np.errstate(invalid="ignore"):
+        return np.asarray(weights @ np.nan_to_num(values) / (weights @ ~np.isnan(values)))
 
 
 def sampling_variables(sample: Sample) -> Variables:

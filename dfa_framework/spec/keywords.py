@@ -82,7 +82,7 @@ class SimulationKeywords(TypedDict, total=False):
     equal: OneOrMore[Equality | Mapping[str, Any]] | None
     """Parameters held equal; [] for none."""
     invariance: str | None
-    """What the groups share: nothing, the loadings, or the columns' own parameters too. A spec's default: `scalar`."""
+    """What the groups share: nothing, loadings, locations too, or spread too. A spec's default: `scalar`."""
     partial: OneOrMore[str | int] | None
     """Names or globs of the columns that stay free between the groups; [] for none."""
     checks: OneOrMore[PluginLike[Check]] | None

@@ -116,8 +116,8 @@ class ModelSpec(BaseModel):
     """Parameters held at a value, by factor or indicator; {} for none."""
     equal: Annotated[tuple[Equality, ...], BeforeValidator(_as_list)] | None = None
     """Parameters held equal; [] for none."""
-    invariance: Literal["configural", "metric", "scalar"] | None = None
-    """What the groups share: nothing, the loadings, or the columns' own parameters too. A spec's default: `scalar`."""
+    invariance: Literal["configural", "metric", "scalar", "strict"] | None = None
+    """What the groups share: nothing, loadings, locations too, or spread too. A spec's default: `scalar`."""
     partial: Names | None = None
     """Names or globs of the columns that stay free between the groups; [] for none."""
 

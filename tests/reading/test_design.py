@@ -17,7 +17,7 @@ from dfa_framework.indicators.design import Variable
 from dfa_framework.indicators.frame import design_frame, to_frame
 from dfa_framework.indicators.guessing.raw_file import guess
 from dfa_framework.indicators.prepare import examine, prepare, prepare_as, read_design
-from dfa_framework.indicators.usable import check_within_groups, design_notices
+from dfa_framework.indicators.usable import as_groups_saw, check_effects_within_groups, design_notices
 from dfa_framework.spec.data import DataSpec
 from dfa_framework.spec.files import write_spec_file
 from dfa_framework.spec.loading import load_spec
@@ -240,11 +240,11 @@ def test_a_level_or_a_group_in_which_a_column_says_nothing():
 def test_what_a_group_cannot_have_of_its_own():
     data = DATA.assign(b=COUNTS["b"].where(REGION == 9), age=np.where(REGION == 9, 40, AGE))
     found = read(data, covariates="age", group="region")
-    check_within_groups(found, [0, 2], free_effects=False)
-    with pytest.raises(dfa.DataError, match='"b" has no answer in the group "10" of "region"'):
-        check_within_groups(found, [1], free_effects=False)
+    seen = as_groups_saw(found, [])
+    assert seen.design.unseen == (("b", 1),)
+    assert '"b" in "10"' in seen.notices[-1].message
     with pytest.raises(dfa.DataError, match='in the group "9" of "region", "age" is 40 in every row'):
-        check_within_groups(found, [], free_effects=True)
+        check_effects_within_groups(found)
 
 
 def test_new_rows_are_coded_as_the_fit_was():

@@ -23,6 +23,7 @@ from .names import marked_names
 _COLUMNS = 3
 _ESTIMATE: dict[str, Any] = {"marker": "o", "color": BLUE, "ms": 4}
 _FIXED: dict[str, Any] = {"marker": "s", "color": INK, "ms": 3.5}
+_OBSERVED: dict[str, Any] = {"marker": "x", "ms": 5, "mew": 1}
 #: The axis of differences reaches at least this far each way, so that negligible ones look so.
 _LEAST_REACH = 0.25
 
@@ -79,7 +80,7 @@ def groups(canvas: Canvas, result: xr.Dataset) -> None:
 
 
 def group_differences(canvas: Canvas, result: xr.Dataset) -> None:
-    """Draw each indicator's fitted mean in each group, and its loading where the groups have their own."""
+    """Draw each indicator's observed and fitted mean in each group, and its loading where the groups have their own."""
     if not group_names(result):
         raise DFAError("This plot needs a fit with `group`.")
     nodes = Forest(result).by_main_factor()
@@ -91,14 +92,16 @@ def group_differences(canvas: Canvas, result: xr.Dataset) -> None:
     row = max(0.22 if len(names) <= FEW_ROWS else 0.16, 0.075 * len(groups))
     size = canvas.width(labels) + (3.9 if count == 1 else 6.2), 1.55 + row * len(names)
     panels = canvas.panels(count, count, size, wspace=0.06)
-    means = result["group_fitted_mean"].values
-    gaps = ((means - means[0]) / _standard_deviations(result))[:, order]
-    _dots(panels[0], labels, gaps, first=1)
+    fitted = result["group_fitted_mean"]
+    means = np.array([fitted, result.get("group_sample_mean", fitted * np.nan)])
+    gaps = ((means - means[:, :1]) / _standard_deviations(result))[:, :, order]
+    _dots(panels[0], labels, gaps[0], first=1)
+    _dots(panels[0], labels, gaps[1], first=1, **_OBSERVED)
     panels[0].axvline(0, color=INK, lw=0.6)
     reach = max(1.12 * np.abs(np.nan_to_num(gaps)).max(), _LEAST_REACH)
     panels[0].set(
         xlim=(-reach, reach),
-        xlabel=f"Difference in the fitted mean\nfrom {column} = {groups[0]},\nin standard deviations",
+        xlabel=f"Difference in the mean\nfrom {column} = {groups[0]},\nin standard deviations",
     )
     for text, is_free in zip(panels[0].get_yticklabels(), free, strict=True):
         text.set_fontweight("bold" if is_free else "regular")
@@ -111,7 +114,12 @@ def group_differences(canvas: Canvas, result: xr.Dataset) -> None:
         if free.any()
         else "The groups share all indicators' parameters."
     )
-    canvas.legend(handles if count == 2 else handles[1:], note)
+    observed = (
+        []
+        if np.isnan(gaps[1]).all()
+        else [Line2D([], [], ls="", color=INK, label="In the data", **_OBSERVED)]
+    )
+    canvas.legend([*handles[0 if count == 2 else 1 :], *observed], note)
 
 
 def _has_own_parameters(result: xr.Dataset) -> BoolArray:
@@ -140,9 +148,11 @@ def _main_loadings(result: xr.Dataset) -> FloatArray:
     return found
 
 
-def _dots(ax: Axes, labels: Sequence[str], values: FloatArray, first: int) -> None:
+def _dots(ax: Axes, labels: Sequence[str], values: FloatArray, first: int, **style: Any) -> None:
     """Draw the values (group, row) of the groups from ``first`` on."""
     label_rows(ax, labels)
     for group, offset in enumerate(group_offsets(len(values) - first), first):
-        ax.plot(values[group], np.arange(len(labels)) + offset, ls="", ms=4, **group_style(group))
+        ax.plot(
+            values[group], np.arange(len(labels)) + offset, ls="", **{"ms": 4, **group_style(group), **style}
+        )
     round_ticks(ax.xaxis)

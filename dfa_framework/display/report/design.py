@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from ...errors import listing
-from ...results.by_group import factor_moment
+from ...results.by_group import differs, factor_moment
 from ...results.effects import ESTIMATED, RUNAWAY, WHOLE, Effect, effects_of, terms_of
 from ...results.stored import design_of, group_column, group_names, is_linked, spec_of
+from ...spec.data import match_columns
 from .. import sentences
 from ..effects import decimals, effect_sets, is_clear, term_title, units_of, written
 from ..forest import Forest
@@ -117,9 +118,13 @@ def _invariance(result: xr.Dataset, forest: Forest) -> str:
     if effects_of(result):
         shared.append("the coefficients")
     free: list[str] = []
-    (shared if level == "scalar" else free).append("the indicators' own parameters")
+    if level == "scalar" and _spread_differs(result):
+        shared.append("the indicators' locations")
+        free.append("the indicators' spread")
+    else:
+        (free if level == "metric" else shared).append("the indicators' own parameters")
     if forest.factors and normal:
-        moments = ["mean", "variance"] if level == "scalar" else ["variance"]
+        moments = ["variance"] if level == "metric" else ["mean", "variance"]
         free.append(f"each factor's {' and '.join(moments)}")
         if forest.correlations:
             free.append("the factors' correlations")
@@ -129,6 +134,13 @@ def _invariance(result: xr.Dataset, forest: Forest) -> str:
         free.append(f"every parameter of {joined_by_and(partial)}")
     differed = f", and could differ in {joined_by_and(free)}" if free else ""
     return f"Under {level} invariance the groups shared {joined_by_and(shared) or 'no parameter'}{differed}."
+
+
+def _spread_differs(result: xr.Dataset) -> bool:
+    """Say whether a column outside `partial` has a parameter that differs by group."""
+    names, patterns = result["indicator"].values.tolist(), spec_of(result).get("partial", ())
+    free = [name for pattern in patterns for name in match_columns(pattern, names)]
+    return bool(differs(result["group_unique_estimate"].drop_sel(indicator=free).values).any())
 
 
 def methods(result: xr.Dataset, forest: Forest) -> Iterator[str]:

@@ -9,6 +9,9 @@ from ...errors import Notice
 from ...results.notices import notice_attrs, notices_of
 from ...results.stored import source_of, spec_of
 
+#: The mean answers of a smaller group come too near to being its rows.
+_SMALLEST_GROUP = 5
+
 
 def file_name(path: str | None) -> str:
     """Return a path's last part, whichever system wrote it."""
@@ -28,6 +31,8 @@ def redacted(result: xr.Dataset) -> xr.Dataset:
     kept = result.drop_dims("observation", errors="ignore").assign_attrs(notice_attrs(shown))
     if source:
         kept.attrs["source"] = file_name(source)
+    if "group_sample_mean" in kept:
+        kept["group_sample_mean"] = kept["group_sample_mean"].where(kept["group_size"] >= _SMALLEST_GROUP)
     if "check_message" in kept:
         messages = kept["check_message"].values.tolist()
         kept["check_message"] = ("check", [without_folder(_check_message(m, notices)) for m in messages])

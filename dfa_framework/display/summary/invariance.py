@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from ...errors import listing
-from ...results.stored import spec_of
+from ...results.stored import labelled, spec_of
 from ..formatting import counted, number, rounded
 from ..parts import freed_columns
-from ..sentences import sampling_words
+from ..sentences import poor_indices, sampling_words
 from .blocks import Block, Heading, Numbers, Paragraph, Table, Tone, Words
 
 #: A column whose standard deviation lies outside this range has its effect written with an exponent.
@@ -23,6 +23,20 @@ _VISIBLE = 0.005
 _MOST_ROWS = 30
 #: A flag to paste has up to this many characters of names, so that no line ends inside it.
 _PASTED = 60
+#: What each level shares, and the titles of its fit indices.
+_SHARED = {
+    "configural": "only the structure",
+    "metric": "the loadings too",
+    "scalar": "the intercepts or thresholds too",
+    "strict": "the columns' spread too",
+}
+_INDICES = {
+    "cfi": "CFI",
+    "cfi_change": "CFI change",
+    "rmsea": "RMSEA",
+    "rmsea_change": "RMSEA change",
+    "srmr": "SRMR",
+}
 
 
 def invariance(result: xr.Dataset) -> Iterator[Block]:
@@ -63,12 +77,16 @@ def _ladder(result: xr.Dataset) -> Iterator[Block]:
             Numbers("p", list(map(_p_value, values("p_value")))),
         ],
     )
-    legend = [
-        "configural: only the structure. metric: the loadings too. scalar: the columns' own parameters too. "
-        "Each is tested against the one before."
-    ]
+    if "cfi" in result and not np.isnan(values("srmr")).all():
+        columns = [
+            Numbers(title, [rounded(value, ".3f") for value in values(name)])
+            for name, title in _INDICES.items()
+        ]
+        yield Table(Words("level", [*names, "partial"] if has_partial else names), columns)
+    legend = [f"{name}: {_SHARED[name]}." for name in names]
+    legend.append("Each is compared with the one before.")
     if has_partial:
-        legend.append("partial: scalar but for the columns that differ, tested against configural.")
+        legend.append("partial: scalar but for the columns that differ, compared with configural.")
     if any(marks):
         legend.append("!: the fit did not converge.")
     if (error := max(values("log_likelihood_error"))) >= _VISIBLE:
@@ -80,6 +98,9 @@ def _ladder(result: xr.Dataset) -> Iterator[Block]:
 def _verdict(result: xr.Dataset) -> Iterator[str]:
     metric, scalar = result["p_value"].sel(level=["metric", "scalar"]).values.tolist()
     alpha = result.attrs["alpha"]
+    configural = {name: float(result[name][0]) for name in _INDICES if name in result}
+    if poor := poor_indices(configural):
+        yield f"Even the configural model fits poorly ({poor}), so mend it before you trust these tests."
     if given := _named(result, result["dif_given"]):
         yield f"These tests leave {listing(given)} free, as `partial` asks."
     if _is_withheld(result, "metric"):
@@ -102,6 +123,10 @@ def _verdict(result: xr.Dataset) -> Iterator[str]:
         yield "Scalar invariance is not rejected as a whole, but the columns' own tests find a difference."
     else:
         yield "Scalar invariance is not rejected, so the factors' means can be compared."
+    if (strict := labelled(result, "p_value").get("strict", np.nan)) < alpha:
+        yield "Strict invariance is rejected: some columns' spread differs, which does not bias the means."
+    elif strict >= alpha:
+        yield "The columns' spread can be taken as equal."
 
 
 def _is_withheld(result: xr.Dataset, level: str) -> bool:
@@ -218,7 +243,7 @@ def _column_table(rows: xr.Dataset) -> Iterator[Block]:
 def _next(result: xr.Dataset) -> Iterator[Block]:
     yield Heading("Next")
     free = _named(result, result["dif_free"])
-    rejected = bool((result["p_value"] < result.attrs["alpha"]).any())
+    rejected = bool((result["p_value"].sel(level=["metric", "scalar"]) < result.attrs["alpha"]).any())
     if free:
         yield Paragraph(
             f"To fit the model with {counted(len(free), 'column')} free, give `dfa {result.attrs['read_as']}` the "

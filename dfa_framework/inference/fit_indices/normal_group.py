@@ -30,13 +30,16 @@ class NormalGroup(Group):
         from scipy.linalg import qr
 
         self.population, self._n_parameters = population, n_parameters
+        #: The columns that the group has answers to. The others have no statistic here.
+        self._columns = np.flatnonzero(~np.isnan(rows.values).all(axis=0))
+        rows = rows.with_values(rows.values[:, self._columns])
         present = ~np.isnan(rows.values)
         self._answers = rows.weights @ present
         self._centre = rows.weights @ np.nan_to_num(rows.values) / self._answers
         variance = rows.weights @ np.nan_to_num(rows.values - self._centre) ** 2 / self._answers
         #: Whether every column has answers that differ. Otherwise the saturated model has no maximum.
         self.varies = bool((variance > 0).all())
-        self._centre, self._sd = np.nan_to_num(self._centre), np.sqrt(np.where(variance > 0, variance, 1))
+        self._sd = np.sqrt(np.where(variance > 0, variance, 1))
         terms = _terms(population, rows)
         self.rows = NormalRows(terms, (rows.values - self._centre) / self._sd, rows.weights)
         # The means are linear in the terms, so one row for each term gives their coefficients.
@@ -103,12 +106,12 @@ class NormalGroup(Group):
     def dependences(self) -> Dependences:
         """A dependence is a covariance of two columns' errors."""
         columns = self.population.model.columns
-        units = np.array([columns.component(j).eta_unit for j in range(len(self._sd))])
+        units = np.array([columns.component(j).eta_unit for j in self._columns.tolist()])
         pairs = np.column_stack(self.rows.pairs)
         places = np.flatnonzero(pairs[:, 0] != pairs[:, 1])
         pairs = pairs[places]
         return Dependences(
-            pairs=pairs,
+            pairs=self._columns[pairs],
             places=self._n_coefficients + places,
             slopes=(units / self._sd)[pairs].prod(axis=1),
             units=units[pairs].prod(axis=1),
@@ -156,12 +159,12 @@ class NormalGroup(Group):
         return self._vector(Regression(by_coefficients, by_covariance * (2 - np.eye(len(self._sd)))))
 
     def _at(self, point: Point) -> Regression:
-        means, covariance = self._normal.moments(point)
-        return self._standardised(NormalMoments(means - self._centre, covariance))
+        return self._standardised(self._normal.moments(point), self._centre)
 
-    def _standardised(self, moments: NormalMoments) -> Regression:
-        sd = self._sd
-        return Regression(self._from_means @ moments.means / sd, moments.covariance / np.outer(sd, sd))
+    def _standardised(self, moments: NormalMoments, centre: FloatArray | float = 0) -> Regression:
+        columns, sd = self._columns, self._sd
+        means, covariance = moments.means[:, columns] - centre, moments.covariance[np.ix_(columns, columns)]
+        return Regression(self._from_means @ means / sd, covariance / np.outer(sd, sd))
 
     def _vector(self, regression: Regression) -> FloatArray:
         return np.append(regression.coefficients, regression.covariance[self.rows.pairs])

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 import numpy as np
 import xarray as xr
 
+from ...errors import Notice
+from ...fitting.fitted import Fitted
 from ...fitting.parallel import one_thread
 from ...results.notices import notice_attrs, notices_of
 from ...results.restore import restore_counted, restore_population
@@ -14,6 +16,8 @@ from .residuals import Residuals
 
 #: The code of the note that a result has in place of `fit_index`.
 SKIPPED = "fit_indices_skipped"
+#: Indices are computed unasked if their sizes promise fewer seconds than this.
+CHEAP_SECONDS = 4.0
 
 
 @contextmanager
@@ -35,3 +39,18 @@ def with_indices(result: xr.Dataset, residuals: Residuals) -> xr.Dataset:
     array = xr.DataArray(np.array(values), {"index": np.array(Indices._fields)}, attrs={"note": note})
     earlier = [notice for notice in notices_of(result) if notice.code != SKIPPED]
     return result.assign(fit_index=array).assign_attrs(notice_attrs([*earlier, *notices]))
+
+
+def quick_indices(fitted: Fitted) -> tuple[Indices, list[Notice]]:
+    """Return the indices of a fit that has no result, with their notes; or NaN if they would take long."""
+    with one_thread(), np.errstate(all="ignore"):
+        residuals = Residuals(
+            fitted.population, fitted.sample.rows, fitted.n_parameters, fitted.n_effective_parameters
+        )
+        if (seconds := residuals.seconds) <= CHEAP_SECONDS:
+            return indices(residuals)
+    message = (
+        f"The fit indices would take about {seconds:,.0f} s a model, so they are left out. A fit of one level has "
+        "result.dfa.fit_indices()."
+    )
+    return Indices(), [Notice(SKIPPED, message, warning=False)]

@@ -46,7 +46,7 @@ def pooled_sd(sample: Sample) -> FloatArray:
     squares = np.zeros(values.shape[1])
     for group in np.unique(groups):
         answers, own = np.nan_to_num(values[groups == group]), weights[groups == group]
-        squares += (own * (answers - np.average(answers, axis=0, weights=own)) ** 2).sum(axis=0)
+        squares += np.nansum(own * (answers - (own * answers).sum(axis=0) / own.sum(axis=0)) ** 2, axis=0)
     return np.asarray(np.sqrt(squares / weights.sum(axis=0)))
 
 

@@ -8,22 +8,26 @@ from itertools import pairwise
 from ...errors import Notice, listing
 from ...fitting.fitted import Fitted, fit_sample
 from ...fitting.parallel import Workers
-from ...model.groups import CONFIGURAL, METRIC, SCALAR
+from ...model.groups import CONFIGURAL, METRIC, SCALAR, STRICT
 from .refits import HeldModel, fit_from
 
-#: The levels, from the freest.
-_LEVELS = (CONFIGURAL, METRIC, SCALAR)
 #: A nested model is ahead by more than numerical error from this many standard errors, plus what a fit that
 #: has converged may still lack.
 _STANDARD_ERRORS, _UNCONVERGED = 3, 0.01
 
 
 def fit_ladder(configural: Fitted, free: Collection[int], workers: Workers) -> dict[str, Fitted]:
-    """Return the fit at each level, from the freest. The columns ``free`` stay so at every level."""
-    held = HeldModel.of(configural)
-    nested = fit_sample(held.sample(_LEVELS[-1], free), workers, held.structure)
-    fits = {_LEVELS[-1]: nested}
-    for level in reversed(_LEVELS[1:-1]):
+    """Return the fit at each level, from the freest. The columns ``free`` stay so at every level.
+
+    Where no column has a parameter of spread, strict invariance is scalar, and is left out.
+    """
+    held, model = HeldModel.of(configural), configural.sample.model
+    levels = [CONFIGURAL, METRIC, SCALAR]
+    if any(model.spread_parameters(j) for j in range(len(model.names)) if j not in free):
+        levels.append(STRICT)
+    nested = fit_sample(held.sample(levels[-1], free), workers, held.structure)
+    fits = {levels[-1]: nested}
+    for level in reversed(levels[1:-1]):
         sample = held.sample(level, free)
         count = sum(sample.model.likelihood(sample, part).coordinates.n_free for part in configural.fits)
         if count == configural.n_parameters:
@@ -33,7 +37,7 @@ def fit_ladder(configural: Fitted, free: Collection[int], workers: Workers) -> d
             nested = no_worse_than(fit_sample(sample, workers, held.structure), nested)
         fits[level] = nested
     fits[CONFIGURAL] = no_worse_than(configural, nested)
-    return {level: fits[level] for level in _LEVELS}
+    return {level: fits[level] for level in levels}
 
 
 def no_worse_than(freer: Fitted, nested: Fitted) -> Fitted:

@@ -5,6 +5,7 @@ column among them shifts the groups' means, and then the sound columns look bias
 column is freed first, and the others are tested again without it.
 """
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
@@ -34,6 +35,9 @@ class Anchors:
         members = [[j in structure.members[factor] for factor in factors] for j in range(len(model.names))]
         #: (column, factor).
         self._members = np.array(members, dtype=bool)
+        # A column that only one group saw joins no two groups.
+        blind = Counter(j for j, _ in model.unseen)
+        self._members[[j for j in blind if model.design.n_groups - blind[j] < 2]] = False
 
     def can_test(self, j: int, free: Collection[int]) -> bool:
         """Say whether the factors stay identified when a column is freed beside those that are."""
@@ -148,9 +152,7 @@ def purification_notices(
         )
         yield Notice("few_anchors", message)
     if untested := [name for name, test in zip(names, tested.tests, strict=True) if not test.df]:
-        message = (
-            f"Not tested, as a factor's last anchor or for want of a free parameter: {listing(untested)}."
-        )
+        message = f"Not tested, for want of another anchor, a free parameter or a second group: {listing(untested)}."
         yield Notice("not_tested", message, warning=False)
     with_test = [j for j, test in enumerate(tested.tests) if test.df]
     if stuck := [names[j] for j in with_test if not refits.converged(j, tested.free)]:

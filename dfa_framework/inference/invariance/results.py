@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Collection, Iterator, Mapping
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from ...fitting.candidates import Analysis
 from ...fitting.fitted import Fitted
 from ...fitting.parallel import Workers, one_thread
 from ...kinds import reporter_of
-from ...model.groups import CONFIGURAL, SCALAR
+from ...model.groups import SCALAR
 from ...model.patterns import weigh
 from ...model.reporter import Variables
 from ...model.sampling import too_few_clusters
@@ -26,6 +25,7 @@ from ...results.notices import notice_attrs
 from ...results.soundness import soundness
 from ...results.stored import FORMAT_VERSION
 from ...spec.loading import load_spec
+from ..fit_indices.results import quick_indices
 from .differences import effects, loading_test, mean_variables, pooled_sd, what_differs
 from .ladder import fit_ladder, ladder_notices
 from .purification import Anchors, ColumnTests, column_tests, purification_notices, purify
@@ -34,6 +34,8 @@ from .refits import HeldModel, Refits, fit_from
 
 #: The figures that are kept of each model.
 _STATISTICS = ("log_likelihood", "log_likelihood_error", "n_parameters", "aic", "bic", "converged")
+#: Its fit indices, and those of them whose change from the level before is kept too.
+_INDICES, _CHANGES = ("cfi", "rmsea", "srmr"), ("cfi", "rmsea")
 
 
 def invariance_dataset(configural: Analysis, workers: Workers) -> xr.Dataset:
@@ -55,8 +57,9 @@ def invariance_dataset(configural: Analysis, workers: Workers) -> xr.Dataset:
             if tested.free != given:
                 final = fit_from(held.sample(SCALAR, tested.free), held.structure, refits.point(tested.free))
             sample = final.sample
+            of_ladder, on_indices = _ladder(fits, final)
             variables: Variables = {
-                **_ladder(fits, final),
+                **of_ladder,
                 **_columns(final, tested, refits, given),
                 "dif_initial_p_value": (
                     "indicator",
@@ -70,6 +73,7 @@ def invariance_dataset(configural: Analysis, workers: Workers) -> xr.Dataset:
             notices = [
                 *configural.indicators.notices,
                 *ladder_notices(fits),
+                *on_indices,
                 *_withheld(variables),
                 *_advice(final),
                 *purification_notices(tested, refits, anchors, model.names),
@@ -95,25 +99,33 @@ def invariance_dataset(configural: Analysis, workers: Workers) -> xr.Dataset:
     return xr.Dataset(variables, coords, attrs)
 
 
-def _ladder(fits: Mapping[str, Fitted], final: Fitted) -> Variables:
-    """Return the figures of each level, and those of the final model with its test against the configural."""
-    tests = [NO_TEST, *(ChiSquareTest.between(freer, nested) for freer, nested in pairwise(fits.values()))]
-    rows = [_figures(fitted, test) for fitted, test in zip(fits.values(), tests, strict=True)]
-    last = _figures(final, ChiSquareTest.between(fits[CONFIGURAL], final))
-    return {
-        **{name: ("level", np.array([row[name] for row in rows])) for name in last},
+def _ladder(fits: Mapping[str, Fitted], final: Fitted) -> tuple[Variables, list[Notice]]:
+    """Return the figures of each level, and those of the final model against the configural.
+
+    The notes are those of the configural model's fit indices.
+    """
+    models = [*fits.values(), final]
+    before = [0, *range(len(fits) - 1), 0]
+    indices = {
+        key: quick_indices(fitted) for key, fitted in {id(fitted): fitted for fitted in models}.items()
+    }
+    rows = []
+    for fitted, freer in zip(models, (models[place] for place in before), strict=True):
+        test = ChiSquareTest.between(freer, fitted) if rows else NO_TEST
+        own, of_freer = (indices[id(model)][0]._asdict() for model in (fitted, freer))
+        figures = statistics(fitted)
+        rows.append(
+            {name: figures[name] for name in _STATISTICS}
+            | {"chi_square": test.chi_square, "df": test.df, "p_value": test.p_value}
+            | {name: own[name] for name in _INDICES}
+            | {f"{name}_change": own[name] - of_freer[name] if rows else np.nan for name in _CHANGES}
+        )
+    *levels, last = rows
+    variables: Variables = {
+        **{name: ("level", np.array([row[name] for row in levels])) for name in last},
         **{f"partial_{name}": ((), value) for name, value in last.items()},
     }
-
-
-def _figures(fitted: Fitted, test: ChiSquareTest) -> dict[str, Any]:
-    own = statistics(fitted)
-    return {
-        **{name: own[name] for name in _STATISTICS},
-        "chi_square": test.chi_square,
-        "df": test.df,
-        "p_value": test.p_value,
-    }
+    return variables, indices[id(models[0])][1]
 
 
 def _columns(final: Fitted, tested: ColumnTests, refits: Refits, given: Collection[int]) -> Variables:

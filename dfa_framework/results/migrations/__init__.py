@@ -31,6 +31,9 @@ def _to_format_3(dataset: xr.Dataset) -> xr.Dataset:
     if "spec" in dataset.attrs:
         # `weights` were frequencies, whatever they held.
         spec = json.loads(dataset.attrs["spec"])
+        if spec.get("invariance") == "scalar":
+            # It tied the columns' spread too.
+            spec["invariance"] = "strict"
         if (
             spec.get("covariates")
             and spec.get("loadings") != "linked"

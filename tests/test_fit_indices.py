@@ -254,14 +254,15 @@ def test_a_result_without_data_needs_to_hold_them(result, tmp_path):
     dfa.save(module.with_fit_indices(result), tmp_path / "with.nc", data=False)
     assert dfa.load(tmp_path / "with.nc").dfa.fit_indices().identical(result.dfa.fit_indices())
     dfa.save(result, tmp_path / "without.nc", data=False)
-    bare = dfa.load(tmp_path / "without.nc")
+    assert dfa.load(tmp_path / "without.nc").dfa.fit_indices().identical(result.dfa.fit_indices())
+    bare = result.drop_dims("observation")
     with pytest.raises(dfa.DFAError, match="needs the data"):
         bare.dfa.fit_indices()
-    assert "needs the data" in notes(module.with_fit_indices(bare))["fit_indices_skipped"]
+    assert module.with_fit_indices(bare) is bare
 
 
 def test_costly_indices_are_skipped_with_a_note(result, monkeypatch):
-    monkeypatch.setattr(module, "_CHEAP_SECONDS", 0)
+    monkeypatch.setattr(module, "CHEAP_SECONDS", 0)
     skipped = module.with_fit_indices(result)
     assert "fit_index" not in skipped
     assert "result.dfa.fit_indices()" in notes(skipped)["fit_indices_skipped"]

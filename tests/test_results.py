@@ -13,6 +13,7 @@ import xarray as xr
 from model_cases import Case, Kind
 
 import dfa_framework as dfa
+from dfa_framework.analysis.fit_indices import with_fit_indices
 
 CASE = Case(Kind("poisson"), 4, {"U": ["a", "c"]})
 FAST = {"search": "forward"}
@@ -58,7 +59,7 @@ def test_without_its_data_a_result_holds_no_row_and_still_scores_new_ones(result
     loaded = reloaded(result, tmp_path, data=False)
     assert "observation" not in loaded.dims
     assert b"person" not in (tmp_path / "fit.nc").read_bytes()
-    assert loaded.dfa.to_dict() == result.dfa.to_dict()
+    assert loaded.dfa.to_dict() == with_fit_indices(result).dfa.to_dict()
     xr.testing.assert_allclose(loaded.dfa.scores(rows), result.dfa.scores(rows))
     with pytest.raises(dfa.DFAError, match="saved without"):
         loaded.dfa.scores()

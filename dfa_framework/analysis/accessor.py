@@ -19,6 +19,12 @@ if TYPE_CHECKING:
     from ..display.summary import Summary
 
 
+def _with_indices(dataset: xr.Dataset) -> xr.Dataset:
+    from .fit_indices import with_fit_indices
+
+    return with_fit_indices(dataset)
+
+
 @xr.register_dataset_accessor("dfa")  # type: ignore[no-untyped-call]
 class Accessor:
     """The methods of a result."""
@@ -68,7 +74,7 @@ class Accessor:
         """
         from ..results.frames import frame
 
-        return frame(self._result, table)
+        return frame(_with_indices(self._result) if table == "fit" else self._result, table)
 
     def summary(self, details: bool = False) -> "Summary":
         """Return the text to read. It renders as HTML in a notebook; a comparison and a bootstrap have one too.
@@ -79,7 +85,7 @@ class Accessor:
         from ..display.summary import summary
         from .items import with_item_fit_of_test
 
-        return summary(with_item_fit_of_test(self._dataset), details)
+        return summary(with_item_fit_of_test(_with_indices(self._dataset)), details)
 
     @property
     def plot(self) -> "Plots":
@@ -104,7 +110,7 @@ class Accessor:
         from ..display.report import write_report
         from .items import with_item_fit_of_test
 
-        return write_report(with_item_fit_of_test(self._result), path)
+        return write_report(with_item_fit_of_test(_with_indices(self._result)), path)
 
     def scores(self, data: Any = None, *, draws: int = 0, seed: int | None = 0) -> xr.Dataset:
         """Return each row's posterior for each factor, for the fitted data or for new ``data``.
@@ -266,14 +272,15 @@ class Accessor:
         return with_correlations(self._result)
 
     def modification_indices(self) -> "pd.DataFrame":
-        """Rank the cross-loadings and residual dependences that would help the fit most, best first.
+        """Rank the cross-loadings, residual dependences and released constraints that would help most, best first.
 
         Returns
         -------
         pandas.DataFrame
-            ``kind`` (``cross_loading`` or ``residual``); ``indicator``; ``other``, a factor or an indicator;
-            ``modification_index``, about the fall in chi-square, on 1 df; ``expected_change``, of the loading or
-            of the pair's correlation; ``p_value``, times the number of rows (Bonferroni).
+            ``kind`` (``cross_loading``, ``residual``, ``equal`` or ``fixed``); ``indicator``; ``other``, a
+            factor, an indicator or a parameter; ``modification_index``, about the fall in chi-square, on 1 df;
+            ``expected_change``, of the parameter or of the pair's correlation; ``p_value``, times the number of
+            rows (Bonferroni).
         """
         from .fit_indices import modification_indices
 

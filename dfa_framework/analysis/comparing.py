@@ -12,6 +12,7 @@ from ..fitting.choosing import analyse, compared
 from ..fitting.contest import Candidate, Contest, model_name
 from ..fitting.parallel import Workers
 from ..indicators.coded import Indicators
+from ..inference.nesting import nested_tests
 from ..results.comparison import comparison_variables
 from ..results.notices import notice_attrs, notices_of
 from ..results.stored import FORMAT_VERSION
@@ -59,6 +60,8 @@ def compare(
     xarray.Dataset
         Over ``model``, in the order given: ``criterion``, ``delta`` (above the best), ``rank``, ``aic``,
         ``bic``, ``log_likelihood``, ``n_parameters``, ``n_factors``, ``shape``, ``converged`` and ``spec``.
+        A model with stated factors that is a special case of another names the smallest such in ``nested_in``,
+        and has the likelihood-ratio test against it in ``chi_square``, ``df`` and ``p_value``.
         A model's label is its ``description``, numbered where several have the same. A model whose plugin
         gives wrong probabilities is left out, with a warning that says why; the coordinate ``number`` gives
         each one's place in ``specs``, from 1.
@@ -132,6 +135,7 @@ def ranked(models: Compared) -> xr.Dataset:
         message = "A comparison does not run `checks`; running a spec does."
         notices.append(Notice("assumed", message, warning=False))
     labels, table = comparison_variables([fit.fitted for fit in fits], criterion)
+    table |= nested_tests([fit.fitted for fit in fits], labels)
     attrs = {
         "format_version": FORMAT_VERSION,
         "result_type": "comparison",

@@ -11,7 +11,7 @@ from ..inference.fit_indices.modification import modification_table
 from ..inference.fit_indices.notices import UNDEFINED, assumptions
 from ..inference.fit_indices.results import CHEAP_SECONDS, SKIPPED, residuals_of, with_indices
 from ..results.notices import notice_attrs, notices_of
-from ..results.stored import design_of
+from ..results.stored import design_of, has_all_rows, result_type
 from .warning import emit
 
 #: Beyond this answer, the fitted margins that give the indices' sizes may themselves take longer.
@@ -31,8 +31,13 @@ def fit_indices(result: xr.Dataset) -> xr.DataArray:
 
 
 def with_fit_indices(result: xr.Dataset) -> xr.Dataset:
-    """Return the result with `fit_index` if that is cheap, and else with a note that says why it has none."""
-    if "fit_index" in result:
+    """Return the result with `fit_index` if that is cheap, and else with a note that says why it has none.
+
+    What is no fit, or lacks some of its data, is returned as it is.
+    """
+    if result_type(result) != "fit" or not has_all_rows(result):
+        return result
+    if "fit_index" in result or any(notice.code == SKIPPED for notice in notices_of(result)):
         return result
     try:
         if result["sample_max"].where(~result.get("continuous", np.False_), 0).max() > _CHEAP_COUNT:

@@ -27,9 +27,11 @@ def save(result: xr.Dataset, path: StrPath, *, data: bool = True) -> None:
 
 
 def _without_rows(result: xr.Dataset) -> xr.Dataset:
-    if "design" in result:
-        from .reliability import with_reliability
+    from .fit_indices import with_fit_indices
+    from .reliability import with_reliability
 
+    result = with_fit_indices(result)
+    if "design" in result:
         # Without the plugins, the reliabilities are left to be worked out among the rows that are scored.
         with suppress(SpecError):
             result = with_reliability(result)

@@ -27,15 +27,17 @@ _NETCDF_STARTS = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
 @click.pass_obj
 def show(terminal: Terminal, saved: str, as_json: bool, tables: str | None, plugins: tuple[str, ...]) -> None:
     """Print a saved fit, comparison, bootstrap or test of invariance."""
+    from ..analysis.fit_indices import with_fit_indices
     from ..results.stored import source_of
     from .output_paths import TABLES, check_targets
     from .tables_output import write_tables
 
     dataset = _load(saved, plugins, fit_only=False)
     check_targets({"--tables": (tables, TABLES)}, [saved, source_of(dataset), *plugins])
-    terminal.result(dataset, as_json)
+    shown = with_fit_indices(dataset)
+    terminal.result(dataset if as_json else shown, as_json)
     if tables is not None:
-        terminal.write_file(tables, partial(write_tables, dataset, details=terminal.details))
+        terminal.write_file(tables, partial(write_tables, shown, details=terminal.details))
 
 
 @click.command(cls=Command)

@@ -9,7 +9,7 @@ from .plugin import Parametric, Plugin, Wording
 from .response_model import ResponseModel, ThroughLink
 
 ADDITIVE_WORDING = Wording(
-    method="discrete factor analysis (Arabi Belaghi, Asar and Larsson, n.d.)",
+    method="discrete factor analysis (Larsson, 2020; Arabi Belaghi, Asar and Larsson, n.d.)",
     model="The model takes each indicator as a sum of independent non-negative integer parts: one of its own, "
     "and what it receives from any factors above it.",
     loading_parameter="loading",
@@ -23,7 +23,8 @@ ADDITIVE_WORDING = Wording(
     standardized="A standardized loading is the fitted correlation between an indicator and a factor.",
     references=(
         "Arabi Belaghi, R., Asar, Y. and Larsson, R. (n.d.). Exploring Discrete Factor Analysis with the discFA "
-        "Package in R.",
+        "Package in R. The package is at doi:10.32614/CRAN.package.discFA.",
+        "Larsson, R. (2020). Discrete factor analysis using a dependent Poisson model. Preprint at arXiv:1903.04919.",
     ),
 )
 LINKED_WORDING = Wording(

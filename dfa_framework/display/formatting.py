@@ -72,3 +72,8 @@ def named(name: str) -> str:
 def criterion_label(dataset: xr.Dataset) -> str:
     """Return the criterion's name as a heading or an axis shows it."""
     return str(dataset.attrs["criterion_name"]).upper()
+
+
+def p_value(value: float) -> str:
+    """Write a p-value to four decimals. Smaller ones are not told apart."""
+    return "<0.0001" if value < 1e-4 else rounded(value, ".4f")

@@ -26,6 +26,8 @@ _INDICES = {
 _TEST = ("chi-square", "df", "p")
 #: A smaller p is written as a bound, and so is a smaller numerical error.
 _LEAST_P, _LEAST_ERROR = 0.001, 0.01
+#: Indices are not held against a model that passes the test of exact fit at this level.
+_LEVEL = 0.01
 #: The customary bounds beyond which a fit is poor, and beyond which it is less than acceptable.
 POOR_FIT = {"cfi": 0.8, "rmsea": 0.1, "srmr": 0.12}
 DOUBTFUL_FIT = {"cfi": 0.9, "rmsea": 0.08, "srmr": 0.08}
@@ -170,7 +172,9 @@ def index_lines(result: xr.Dataset) -> list[str]:
 
 
 def poor_indices(indices: Mapping[str, float], bounds: Mapping[str, float] = POOR_FIT) -> str:
-    """Write those of the indices that are worse than their bounds. It is empty if none is."""
+    """Write those of the indices that are worse than their bounds, unless chance explains them."""
+    if indices.get("p_value", 0) > _LEVEL:
+        return ""
     return ", ".join(
         f"{name.upper()} {indices[name]:.3f}"
         for name, bound in bounds.items()

@@ -16,6 +16,7 @@ from .dependence.axes import LeadingAxes
 from .dependence.parallel_analysis import ParallelAnalysis
 from .dependence.polychoric import polychoric
 from .dependence.ranks import correlation, histogram, rank_skewness
+from .dependence.selection import selected
 from .patterns import weigh
 from .sampling import Sampling, sampling_of
 from .strata import Strata
@@ -172,6 +173,17 @@ class Sample:
         if present.all():
             return np.full((len(self.cells), len(self.cells)), weights.sum())
         return np.asarray((present.T * weights) @ present)
+
+    @cached_property
+    def selected(self) -> BoolArray:
+        """Which columns are answered or not according to the other answers, beyond what the design explains."""
+        design = self.model.design
+        marked = selected(self.coded, design.group_of(self.design), self.design_effect)
+        if marked.any() and design.has_offsets:
+            marked &= selected(
+                self.adjusted, np.zeros(len(self.adjusted.weights), np.intp), self.design_effect
+            )
+        return marked
 
     @cached_property
     def rank_skewness(self) -> FloatArray:

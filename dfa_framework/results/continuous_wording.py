@@ -10,8 +10,8 @@ _GIVEN_FACTORS = (
     "The model takes the factors as normal with variance 1, and the indicators as independent given them."
 )
 _ADDITIVE = Wording(
-    method="factor analysis with additive factors, in the continuous form of discrete factor analysis (Arabi "
-    "Belaghi, Asar and Larsson, n.d.)",
+    method="factor analysis with additive factors, in the continuous form of discrete factor analysis "
+    "(Larsson, 2020; Arabi Belaghi, Asar and Larsson, n.d.)",
     model="The model takes each indicator as a sum of independent, positive and continuous parts: one of its own, "
     "and any factor above it.",
     integration="Each factor was integrated out by quadrature, from 0 to the smallest of its indicators' values. "

@@ -27,7 +27,7 @@ from .effects import runaway_notices
 from .estimates import estimates
 from .evidence import gains, weak_notices, weakness
 from .latent import with_latent_correlation
-from .margins import Margin, margin_notices, margins
+from .margins import Margin, margin_notices, margins, selection_notices
 from .misfit import has_correlations
 from .notices import notice_attrs
 from .soundness import soundness
@@ -51,6 +51,7 @@ def to_dataset(analysis: Analysis) -> xr.Dataset:
             *data.notices,
             *soundness(fitted, found),
             *margin_notices(fitted, counts),
+            *selection_notices(fitted),
             *weak_notices(factor_names, weak, fitted.reporter.weakness),
             *fitted.reporter.advice(fitted),
             *design_advice(fitted),
@@ -85,6 +86,8 @@ def to_dataset(analysis: Analysis) -> xr.Dataset:
         variables |= sampling_variables(fitted.sample)
         variables["n_effective_parameters"] = ((), fitted.n_effective_parameters)
         variables["cluster"] = ("observation", data.rows.clusters)
+    if fitted.sample.selected.any():
+        variables["selected"] = ("indicator", fitted.sample.selected)
     if data.unscored:
         variables["unscored"] = ("observation", np.isin(np.arange(len(data.labels)), data.unscored))
     names, factors = _text(model.names), _text(factor_names)

@@ -100,7 +100,7 @@ def margin_notices(fitted: Fitted, found: list[Margin]) -> list[Notice]:
             level=_LEVEL / len(found),
             design_effect=max(fitted.sample.sampling.margin_effect(j), fitted.sample.design_effect),
         )
-        if test(margin) and test(_margin(fitted.without_factors, j)):
+        if not fitted.sample.selected[j] and test(margin) and test(_margin(fitted.without_factors, j)):
             poor.append(j)
     if not poor:
         return []
@@ -126,6 +126,17 @@ def margin_notices(fitted: Fitted, found: list[Margin]) -> list[Notice]:
             "or transform the values."
         )
     return [Notice("poor_margins", " ".join(sentences))]
+
+
+def selection_notices(fitted: Fitted) -> list[Notice]:
+    """Say which columns' margins and correlations are not held against the model."""
+    if not (names := listing(np.array(fitted.sample.model.names)[fitted.sample.selected])):
+        return []
+    message = (
+        f"Whether a row answers {names} depends on its other answers. The fit allows for that. But the margins and "
+        "correlations of the rows that answer are not the population's, so they are not held against the model."
+    )
+    return [Notice("selected_rows", message, warning=False)]
 
 
 def _better_family(fitted: Fitted, j: int) -> str:

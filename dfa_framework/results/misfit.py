@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 import xarray as xr
 
-from ..arrays import FloatArray
+from ..arrays import BoolArray, FloatArray
 from .stored import design_effect
 
 #: A gap between an observed and an implied correlation matters only from this size.
@@ -36,6 +36,7 @@ def missed_margins(result: xr.Dataset) -> list[str]:
     """Name the indicators whose margins are clearly missed, the worst first."""
     shares = misplaced(result)
     missed = shares > np.maximum(CLEAR_SHARE, TIMES_CHANCE * misplaced_by_chance(result))
+    missed &= _representative(result)
     return [result["indicator"].values[j].item() for j in np.argsort(-shares, kind="stable") if missed[j]]
 
 
@@ -46,6 +47,11 @@ def misfitting_items(result: xr.Dataset) -> list[str]:
     p_values = result["item_p_value"].dropna("indicator")
     failed = p_values[p_values * len(p_values) < _LEVEL]
     return list(failed.sortby(failed)["indicator"].values.tolist())
+
+
+def _representative(result: xr.Dataset) -> BoolArray:
+    """Say which indicators are answered by rows that stand for the population."""
+    return ~result["selected"].values if "selected" in result else np.ones(result.sizes["indicator"], bool)
 
 
 def pair_sizes(result: xr.Dataset) -> FloatArray:
@@ -73,7 +79,7 @@ class ResidualCorrelations:
         self.observed = result["observed_correlation"].values
         self.implied = result["fitted_correlation"].values
         self.sizes = np.abs(self.observed - self.implied)
-        self.known = np.triu(~np.isnan(self.sizes), 1)
+        self.known = np.triu(~np.isnan(self.sizes) & np.outer(*[_representative(result)] * 2), 1)
         # A correlation's standard error is at most about 1 / sqrt(n); the level is shared among the pairs.
         errors = NormalDist().inv_cdf(1 - _LEVEL / 2 / max(int(self.known.sum()), 1))
         bounds = np.maximum(CLEAR_GAP, errors / np.sqrt(pair_sizes(result)))

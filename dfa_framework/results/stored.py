@@ -33,6 +33,14 @@ def are_amounts(result: xr.Dataset) -> bool:
     return all(c.name in with_zeros if c.continuous else c.top is None for c in codings_of(result))
 
 
+def has_all_rows(result: xr.Dataset) -> bool:
+    """Say whether a fit holds the rows and columns that were fitted, and not a selection or none."""
+    if not {"observed", "weight", "n_observations"} <= result.keys() or result["observed"].ndim != 2:
+        return False
+    has_columns = result.sizes["indicator"] == result.sizes.get("other_indicator")
+    return has_columns and bool(np.isclose(result["weight"].sum(), result["n_observations"]))
+
+
 def spec_of(result: xr.Dataset) -> dict[str, Any]:
     """Return the resolved spec, as a spec file holds it."""
     return dict(json.loads(result.attrs["spec"]))

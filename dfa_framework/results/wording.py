@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -94,6 +95,11 @@ def wording_json(model: "Model", structure: "Structure") -> str:
         return f"{named}, {own.clause}" if own.clause else named
 
     loadings = with_measurements(words[model.loadings], model)
+    if loadings.integration == LINKED_WORDING.integration:
+        if model.is_normal:
+            loadings = replace(loadings, integration="The likelihood has a closed form.")
+        elif len(structure.factors) == 1:
+            loadings = replace(loadings, integration="The factor was integrated out by quadrature.")
     # Loadings that describe the model themselves keep their sentence.
     usual_links = words[model.loadings].model == LINKED_WORDING.model
     declared = [parameter for part in parts for parameter in getattr(part, "parameters", ())]

@@ -24,6 +24,8 @@ class ResidualCorrelation(dfa.Check):
             result["fitted_correlation"].values[pairs],
         )
         gaps = np.abs(observed - fitted)
+        if "selected" in fit.result:
+            gaps[fit.result["selected"].values[np.array(pairs)].any(axis=0)] = np.nan
         if (unknown := int(np.isnan(gaps).sum())) == len(gaps):
             return dfa.Verdict(False, np.nan, self.max, "No two columns vary in the rows that answer both.")
         worst = int(np.nanargmax(gaps))
@@ -35,5 +37,7 @@ class ResidualCorrelation(dfa.Check):
         if over := int((gaps > self.max).sum()):
             message += f" Pairs above that: {over} of {len(gaps)}."
         if unknown:
-            message += f" Pairs left out, since they do not vary in the rows that answer both: {unknown}."
+            message += (
+                f" Pairs left out, since the rows that answer both do not vary or are selected: {unknown}."
+            )
         return dfa.Verdict(not over, gaps[worst], self.max, message)

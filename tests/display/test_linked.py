@@ -143,7 +143,10 @@ def test_fit_indices_reach_every_output_of_either_kind(case, read):
         assert all(line in text for line in lines)
     assert result.dfa.to_dict()["fit_indices"] == INDICES | {"tli": None}
     assert result.dfa.to_frame().query("parameter == 'cfi'")["estimate"].item() == 0.97
-    assert with_indices(case(), **dict.fromkeys(INDICES, np.nan)).dfa.summary() == case().dfa.summary()
+    assert (
+        with_indices(case(), **dict.fromkeys(INDICES, np.nan)).dfa.summary()
+        == case().drop_dims("observation").dfa.summary()
+    )
 
 
 def test_a_numerical_error_is_shown_only_where_there_is_one():

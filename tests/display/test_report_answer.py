@@ -10,6 +10,7 @@ import pictured
 import pytest
 
 import dfa_framework as dfa
+from dfa_framework.analysis.fit_indices import with_fit_indices
 from dfa_framework.display.forest import Forest
 from dfa_framework.display.plots.ordination import ordination
 from dfa_framework.display.report import figures
@@ -117,7 +118,7 @@ def test_each_plot_is_there_where_it_applies(case, expected, read, only_ordinati
 def test_the_ordination_rests_on_no_row(read, only_ordination):
     page = read(rotated(), pictures=True)
     assert "tense" in page.figures["ordination"]
-    assert page.source == read(rotated().drop_dims("observation"), pictures=True).source
+    assert page.source == read(with_fit_indices(rotated()).drop_dims("observation"), pictures=True).source
 
 
 def test_without_its_plugins_a_result_lacks_the_curves_alone(read, only_ordination, tmp_path):
@@ -132,7 +133,7 @@ def test_without_its_plugins_a_result_lacks_the_curves_alone(read, only_ordinati
 
 def test_the_methods_give_the_link_and_the_starts_of_this_kind():
     linked, additive = paragraph(rotated()), paragraph(pictured.found())
-    for phrase in ("graded response model", "rotated by geomin", "were oblique", "normal factor model"):
+    for phrase in ("graded response model", "rotated by geomin", "were oblique", "importance sampling"):
         assert phrase in linked
         assert phrase not in additive
     assert "log scale" not in linked

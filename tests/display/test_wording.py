@@ -97,7 +97,7 @@ def test_a_plugin_without_wording_goes_by_its_name_and_not_by_its_parents_words(
         "Loadings followed the rule kept (phrase = 2). The family had the setting wording = an option. "
         "The structure was chosen by TOLL with the steps search. "
     ) in paragraph
-    assert [reference.partition(",")[0] for reference in references] == ["Arabi Belaghi"]
+    assert [reference.partition(",")[0] for reference in references] == ["Arabi Belaghi", "Larsson"]
 
 
 def test_loadings_that_keep_the_default_method_keep_its_references(methods):
@@ -109,6 +109,7 @@ def test_loadings_that_keep_the_default_method_keep_its_references(methods):
     assert [reference.partition(",")[0] for reference in references] == [
         "Akaike",
         "Arabi Belaghi",
+        "Larsson",
         "Zed",
     ]
 
@@ -145,19 +146,19 @@ def test_wording_of_the_wrong_type_is_refused_by_name():
 @pytest.mark.parametrize("opened", [dfa.load, xr.load_dataset])
 def test_a_result_of_format_1_keeps_its_methods_paragraph(methods, opened):
     paragraph, references = methods(opened(V1 / "result.nc"))
-    first, kept, unconfirmed = (V1 / "methods.txt").read_text(encoding="utf-8").splitlines()
-    # It loses the source that could not be confirmed, and the name of another's criterion.
-    assert "arXiv" in unconfirmed
-    assert references == [kept]
-    assert paragraph == first.replace("Larsson, 2020; ", "").replace("the extended BIC (gamma = 0.25)", EBIC)
+    first, manuscript, _ = (V1 / "methods.txt").read_text(encoding="utf-8").splitlines()
+    assert references[0].startswith(manuscript) and "arXiv:1903.04919" in references[1]
+    # It loses the name of another's criterion, and gains the indices and the doubts.
+    before, _, after = first.replace("the extended BIC (gamma = 0.25)", EBIC).partition(" The model passed")
+    assert paragraph.startswith(before) and paragraph.endswith(after)
 
 
-def test_the_methods_call_the_penalty_a_modified_bic_and_cite_confirmed_sources_only(methods):
+def test_the_methods_call_the_penalty_a_modified_bic_and_credit_the_model(methods):
     result = dfa.fit(counts("aa"), family="poisson", criterion={"name": "ebic", "gamma": 0.25})
     paragraph, references = methods(result)
     assert f"chosen by {EBIC}, with the stepwise search" in paragraph
-    assert "(Arabi Belaghi, Asar and Larsson, n.d.)" in paragraph
-    assert not any(reference.startswith("Larsson") for reference in references)
+    assert "(Larsson, 2020; Arabi Belaghi, Asar and Larsson, n.d.)" in paragraph
+    assert "10.32614/CRAN.package.discFA" in references[0] and references[1].startswith("Larsson")
 
 
 def test_display_holds_no_plugins_name():

@@ -9,11 +9,12 @@ from ...contracts.criterion import CLEAR_DIFFERENCE
 from ...errors import listing
 from ...results.misfit import ResidualCorrelations, has_correlations, missed_margins
 from ...results.notices import notices_of
+from ...results.stored import fit_indices_of
 from ...results.wording import stored_wording
 from ..forest import Forest
 from ..formatting import NAMES_IN_A_SENTENCE, counted, criterion_label, named
 from ..parts import failed_checks
-from ..sentences import no_factor
+from ..sentences import DOUBTFUL_FIT, POOR_FIT, no_factor, poor_indices
 from ..summary.blocks import Tone
 
 #: The fit is poor if it clearly misses more than this share of the correlations.
@@ -146,23 +147,30 @@ def _by_known_gains(found: list[Support], criterion: str, rotated: bool) -> Verd
 
 
 def fit(result: xr.Dataset) -> Verdict:
-    """Judge the fit by the misses and the warnings that the summary prints, and by nothing else."""
+    """Judge the fit by the indices, the misses and the warnings that the summary prints, and by nothing else."""
     residuals = ResidualCorrelations(result)
     poor_margins = _warns_of(result, _POOR_MARGINS) or bool(missed_margins(result))
     missed, pairs = residuals.missed, residuals.pairs
+    poor, doubtful = (poor_indices(fit_indices_of(result), bounds) for bounds in (POOR_FIT, DOUBTFUL_FIT))
     tone: Tone
-    if not has_correlations(result):
-        tone, answer = "", "With so many indicators, their correlations were not compared."
-    elif missed > _POOR_SHARE * pairs:
+    if missed > _POOR_SHARE * pairs:
         tone, answer = "bad", "Poorly: it misses much of how the indicators are related."
+    elif poor:
+        tone, answer = "bad", "Poorly."
+    elif not has_correlations(result):
+        tone, answer = "", "With so many indicators, their correlations were not compared."
     elif missed:
         tone, answer = "warning", f"In part: it misses {missed:,} of the {pairs:,} correlations."
-    elif poor_margins:
+    elif poor_margins or doubtful:
         tone, answer = "warning", "In part: no correlation is clearly missed."
+    elif "selected" in result:
+        tone, answer = "", "Largely untested: some indicators are answered only by certain kinds of row."
     elif residuals.bound > _UNINFORMATIVE_GAP:
         tone, answer = "", "No clear misfit, but the sample is too small to show any but a large one."
     else:
         tone, answer = "good", "No clear misfit in the correlations or the frequencies."
+    if doubtful:
+        answer += f" Its indices fall short: {doubtful}."
     if poor_margins:
         what = (
             "the shape of the distribution" if "continuous" in result else "how often each answer was given"

@@ -7,6 +7,7 @@ import xarray as xr
 
 from ...errors import listing
 from ...indicators.notices.bands import described
+from ...results.notices import notices_of
 from ...results.stored import are_amounts, codings_of, spec_of
 from ...results.wording import CUMULATIVE_LOGIT, ModelWording, options_of, stored_wording
 from ...spec.data import FREQUENCY_WEIGHTS, SAMPLING_WEIGHTS, WEIGHTS
@@ -37,6 +38,7 @@ def methods(result: xr.Dataset, forest: Forest) -> str:
         *_choice(result, forest, wording),
         *_estimation(result, forest, wording),
         *_indices(result, wording),
+        *_doubts(result, forest),
         *_checks(result),
     ]
     return " ".join(sentences)
@@ -235,8 +237,16 @@ def _indices(result: xr.Dataset, wording: ModelWording) -> Iterator[str]:
         yield f"The fit indices{given} were {'; '.join(lines)}."
         if len(wording.normal) == result.sizes["indicator"]:
             yield "They rest on the likelihood ratio to the saturated model, with free means and covariances."
-        elif "continuous" in result:
-            yield "They rest on the limited-information statistic C2, with each continuous indicator cut into bins."
+        else:
+            binned = ", with each continuous indicator cut into bins" if "continuous" in result else ""
+            yield f"They rest on Cai and Monroe's limited-information statistic C2{binned}."
+
+
+def _doubts(result: xr.Dataset, forest: Forest) -> Iterator[str]:
+    if weak := result["factor"].values[result["factor_weak"].values].tolist():
+        yield f"Chance could explain {listing(weak)}."
+    if forest.factors and any(notice.code == "poor_margins" for notice in notices_of(result)):
+        yield "The family did not reproduce some indicators' distributions, so the factors may be spurious."
 
 
 def _checks(result: xr.Dataset) -> Iterator[str]:

@@ -10,7 +10,7 @@ import xarray as xr
 from ...arrays import FloatArray
 from ...errors import Notice
 from ...results.stored import result_type
-from ..formatting import counted, criterion_label, joined_by_and, rounded
+from ..formatting import counted, criterion_label, joined_by_and, p_value, rounded
 from ..parts import checks_of
 from .blocks import Block, Heading, Numbers, Paragraph, Table, Tone, Words
 
@@ -57,6 +57,19 @@ def comparison(dataset: xr.Dataset) -> Iterator[Block]:
         yield Paragraph(f"{criterion} has a numerical standard error of up to {error:.2f}.", "faint")
     if len(delta) > 1 and delta[1] - delta[0] < _CLOSE:
         yield Paragraph(f"The data hardly tell apart the models within {_CLOSE:g} of the best.", "faint")
+    if "nested_in" in dataset and dataset["df"].any():
+        tested = dataset.isel(model=dataset["df"].values > 0)
+        yield Heading("Likelihood-ratio tests of nested models")
+        yield Table(
+            Words("model", tested["model"].values.tolist()),
+            [
+                Words("within", tested["nested_in"].values.tolist()),
+                Numbers("chi-square", [rounded(value, ".2f") for value in tested["chi_square"].values]),
+                Numbers("df", list(map(str, tested["df"].values))),
+                Numbers("p", list(map(p_value, tested["p_value"].values))),
+            ],
+        )
+        yield Paragraph("A small p speaks against the smaller model.", "faint")
 
 
 def _differences(dataset: xr.Dataset, prefix: str) -> Iterator[str]:

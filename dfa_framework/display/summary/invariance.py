@@ -8,15 +8,13 @@ import xarray as xr
 
 from ...errors import listing
 from ...results.stored import labelled, spec_of
-from ..formatting import counted, number, rounded
+from ..formatting import counted, number, p_value, rounded
 from ..parts import freed_columns
 from ..sentences import poor_indices, sampling_words
 from .blocks import Block, Heading, Numbers, Paragraph, Table, Tone, Words
 
 #: A column whose standard deviation lies outside this range has its effect written with an exponent.
 _PLAIN_SD = (0.05, 1e5)
-#: Smaller p-values are not told apart.
-_SMALLEST_P = 1e-4
 #: A smaller numerical error does not show in a log-likelihood's two decimals.
 _VISIBLE = 0.005
 #: Of more columns than this, only those that differ or are free get a row.
@@ -74,7 +72,7 @@ def _ladder(result: xr.Dataset) -> Iterator[Block]:
             ),
             Numbers("chi-square", [rounded(value, ".2f") for value in values("chi_square")]),
             Numbers("df", [str(df or "") for df in values("df")]),
-            Numbers("p", list(map(_p_value, values("p_value")))),
+            Numbers("p", list(map(p_value, values("p_value")))),
         ],
     )
     if "cfi" in result and not np.isnan(values("srmr")).all():
@@ -219,7 +217,7 @@ def _column_table(rows: xr.Dataset) -> Iterator[Block]:
         Numbers("in sd", [rounded(value, ".2f") for value in rows["dif_standardized_effect"].values]),
         Numbers("chi-square", [rounded(value, ".2f") for value in rows["dif_chi_square"].values]),
         Numbers("df", [str(df or "") for df in rows["dif_df"].values]),
-        Numbers("p", list(map(_p_value, rows["dif_p_value"].values))),
+        Numbers("p", list(map(p_value, rows["dif_p_value"].values))),
     ]
     who = f'"{groups[1]}"'
     if len(groups) > 2:
@@ -285,7 +283,3 @@ def _partial_flags(names: Sequence[str]) -> Iterator[str]:
 
 def _named(result: xr.Dataset, which: xr.DataArray) -> list[str]:
     return list(result["indicator"].values[which.values].tolist())
-
-
-def _p_value(value: float) -> str:
-    return f"<{_SMALLEST_P:.4f}" if value < _SMALLEST_P else rounded(value, ".4f")

@@ -53,6 +53,8 @@ def indices(residuals: Residuals) -> tuple[Indices, list[Notice]]:
         return Indices(), [undefined("No fit index is given: no two columns have enough varying answers.")]
     if not all(group.varies and np.isfinite(group.saturated[1]) for group in residuals.normal):
         return Indices(), [undefined(_NO_MAXIMUM + (" in a group." if len(groups) > 1 else "."))]
+    if residuals.biased:
+        return Indices(), [undefined(f"No fit index is given: {residuals.biased}. Compare models instead.")]
     srmr = _srmr(groups)
     if residuals.binned and (reason := residuals.too_large):
         return Indices(srmr=srmr), [undefined(f"Only the SRMR is given: {reason}.")]

@@ -5,19 +5,22 @@ and one product moment of each pair. For normal columns the statistics are means
 degrees of freedom and the score tests, and the chi-square is a likelihood ratio.
 """
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
-from ...arrays import FloatArray, IntArray, in_runs
+from ...arrays import BoolArray, FloatArray, IntArray, in_runs
+from ...errors import listing
 from ...indicators.rows import Rows
 from ...limits import MOST_FIT_STATISTICS
 from ...model.groups import point_of_group
 from ...model.population.population import Population
 from ...model.sample import Sample
 from ...model.sampling import ClusterSampling, ScaledTest, sampling_of
-from ...optimiser.coordinates import Coordinates
+from ...optimiser.blocks import Block
 from ...optimiser.information import interior_of
+from ...tables.table import MOST_NAMED
 from .binned_group import BinnedGroup
 from .group import Group
 from .normal_group import NormalGroup
@@ -79,6 +82,21 @@ class Residuals:
             f"these {len(model.names):,} columns have {self.size:,} margins and pairs to test{in_all}, "
             f"and the limit is {MOST_FIT_STATISTICS:,}, which is about 80 columns{without}"
         )
+
+    @property
+    def biased(self) -> str:
+        """Why the statistics of the rows that answer say nothing of the model, or nothing if they do."""
+        if not (self.binned and self._sample.selected.any()):
+            return ""
+        names = listing(np.array(self.population.model.names)[self._sample.selected], MOST_NAMED)
+        return (
+            f"whether a row answers {names} depends on its other answers, so even a true model would miss the "
+            "margins and pairs of the rows that do"
+        )
+
+    @cached_property
+    def _sample(self) -> Sample:
+        return Sample(self.population.model, self._rows)
 
     @cached_property
     def unexplained(self) -> FloatArray:
@@ -169,20 +187,21 @@ class Residuals:
         population = self.population
         # The column of zeros serves a model with no free parameter.
         columns: list[FloatArray] = [np.zeros(self.size)]
-        model = population.model
-        sample = Sample(model, self._rows)
+        model, sample = population.model, self._sample
         for part in model.parts(population.structure):
             coordinates = model.form(sample, part, model.likelihood(sample, part)).coordinates
             z = coordinates.join(population.point)
-            columns += [
-                self._derivative(coordinates, place) for place in interior_of(coordinates, z)[0].tolist()
-            ]
+            for place in interior_of(coordinates, z)[0].tolist():
+                blocks = coordinates.by_block.items()
+                columns.append(
+                    self.derivative({b: own == place for b, own in blocks if place in own.tolist()})
+                )
         basis, sizes, _ = np.linalg.svd(self.whitened(np.column_stack(columns)), full_matrices=False)
         return np.asarray(basis[:, sizes > _FLAT * np.sqrt(sample.n)])
 
-    def _derivative(self, coordinates: Coordinates, place: int) -> FloatArray:
+    def derivative(self, moving: Mapping[Block, BoolArray]) -> FloatArray:
+        """Return the statistics' derivative as these coordinates of some blocks move together."""
         point = self.population.point
-        moving = {block: own == place for block, own in coordinates.by_block.items() if place in own.tolist()}
 
         def statistics_at(group: Group, step: float) -> FloatArray:
             moved = {block: point[block] + step * own for block, own in moving.items()}

@@ -109,7 +109,7 @@ def _ladder(fits: Mapping[str, Fitted], final: Fitted) -> tuple[Variables, list[
     indices = {
         key: quick_indices(fitted) for key, fitted in {id(fitted): fitted for fitted in models}.items()
     }
-    rows = []
+    rows: list[dict[str, Any]] = []
     for fitted, freer in zip(models, (models[place] for place in before), strict=True):
         test = ChiSquareTest.between(freer, fitted) if rows else NO_TEST
         own, of_freer = (indices[id(model)][0]._asdict() for model in (fitted, freer))

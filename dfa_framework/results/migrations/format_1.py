@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from ...contracts.loadings import ADDITIVE_WORDING
 from ...errors import Notice
 from ..notices import notice_attrs, notices_of
 from ..stored import spec_of
 from ..wording import ModelWording, bracketed_options, default_rule, name_of
 
 # Format 1 stored the plugins' names alone. These are the words for the plugins that it had.
-_METHOD = "discrete factor analysis (Arabi Belaghi, Asar and Larsson, n.d.)"
 _MODEL = (
     "The model takes each indicator as a sum of independent non-negative integer parts: one of its own, and "
     "what it receives from any factors above it."
@@ -47,10 +47,6 @@ _CLAUSES = {
     "ebic": ", labelled EBIC, which adds 2 gamma log(m) for each factor, where m is the number of pairs of "
     "indicators"
 }
-_REFERENCES = [
-    "Arabi Belaghi, R., Asar, Y. and Larsson, R. (n.d.). Exploring Discrete Factor Analysis with the discFA "
-    "Package in R.",
-]
 _AKAIKE = (
     "Akaike, H. (1974). A new look at the statistical model identification. IEEE Transactions on Automatic "
     "Control, 19(6), 716\N{EN DASH}723."
@@ -97,7 +93,7 @@ def _with_wording(result: xr.Dataset) -> xr.Dataset:
         search = f"the {name} search{bracketed_options(spec['search'])}{_SEARCHES.get(name, '')}"
     has_simplex = any(re.fullmatch("p[0-9]+", label) for label in result["parameter"].values.tolist())
     wording = ModelWording(
-        method=_METHOD,
+        method=ADDITIVE_WORDING.method,
         model=_MODEL,
         rule=_RULES.get(loadings, default_rule(loadings, spec["loadings"])),
         loading_parameter="loading",
@@ -109,7 +105,9 @@ def _with_wording(result: xr.Dataset) -> xr.Dataset:
         + _CLAUSES.get(criterion, ""),
         criterion_has_clause=criterion in _CLAUSES,
         search=search,
-        references=[_AKAIKE, *_REFERENCES] if criterion == "aic" else _REFERENCES,
+        references=[_AKAIKE, *list(ADDITIVE_WORDING.references)]
+        if criterion == "aic"
+        else list(ADDITIVE_WORDING.references),
         simplexes=["p"] if has_simplex else [],
         integration="",
         standardized="",

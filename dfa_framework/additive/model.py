@@ -72,7 +72,8 @@ class AdditiveModel(Model):
     def declared_blocks(self, structure: Structure) -> list[Block]:
         blocks = [Block(j, self.regression(self.columns.component(j), j)) for j in range(len(self.names))]
         blocks += [
-            Block(f, self.regression(self.factor_component(structure, f), f)) for f in structure.factors
+            Block(f, self.regression(self.factor_component(structure, f), f, structure.below(f)))
+            for f in structure.factors
         ]
         if self.edge is not None:
             # A search may put any indicator under a factor.
@@ -143,7 +144,8 @@ class AdditiveModel(Model):
                 return known
             # Children are ordered by their data, so that the order of the columns cannot steer a random start.
             children = sorted(members[node], key=lambda c: min(rank[j] for j in indicators_below(c, members)))
-            own = self.regression(self._factor_component(indicators_below(node, members), first), node)
+            below = indicators_below(node, members)
+            own = self.regression(self._factor_component(below, first), node, below)
             return tree_node(node, own, None, tuple(build(child, self.edge) for child in children), edge)
 
         inner = {member for own in members.values() for member in own}

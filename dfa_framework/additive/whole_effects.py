@@ -111,14 +111,14 @@ def _mean_before_and_after(
     """Return the averages (point, 2, term) of a node's own mean."""
     component, parameters = node.component, node.block.parameters
     values, coefficients = parameters.values(z), np.zeros((len(z), len(changes)))
+    log_exposure: FloatArray = np.zeros(len(rows))
     if isinstance(parameters, Regression):
+        log_exposure = parameters.design.log_exposure(rows)
         for term, coefficient in zip(parameters.terms, parameters.coefficients, strict=True):
             coefficients[:, list(design.terms).index(term.name)] = values[coefficient.name]
 
     def etas(point: int) -> FloatArray:
-        before = np.array([change.before @ coefficients[point] for change in changes]) + design.log_exposure(
-            rows
-        )
+        before = np.array([change.before @ coefficients[point] for change in changes]) + log_exposure
         rises = coefficients[point] * [change.rise for change in changes]
         return np.array([before, before + rises[:, None]])
 

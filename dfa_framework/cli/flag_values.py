@@ -55,6 +55,20 @@ def bands(texts: Iterable[str], flag: str) -> bool | list[str]:
     return listed == ["true"] if listed in (["true"], ["false"]) else listed
 
 
+def exposure(text: str, flag: str) -> str | dict[str, str]:
+    """Read a column's name, or ``GLOB=COLUMN,...`` where some glob has a * or a ?.
+
+    Examples
+    --------
+    >>> exposure("b_*=bacteria,f_*=fungi", "--exposure")
+    {'b_*': 'bacteria', 'f_*': 'fungi'}
+    """
+    pairs = [entry.partition("=") for entry in names([text])]
+    if not (any(set(glob) & set("*?") for glob, _, _ in pairs) and all(equals for _, equals, _ in pairs)):
+        return text
+    return {glob.strip(): column.strip() for glob, _, column in pairs}
+
+
 def _options(text: str, place: str) -> dict[str, Any]:
     """Read ``key=value,key=value``. Each value is YAML, as in a spec file."""
     from ..spec.parsing import parse_yaml

@@ -183,7 +183,12 @@ _CODING = (
     flag("--frequency-weights", "COLUMN", "A column of how often each row was seen."),
     flag("--sampling-weights", "COLUMN", "A column of survey weights."),
     flag("--cluster", "COLUMN", "Rows that share this column's value may be dependent."),
-    flag("--exposure", "COLUMN", "A column of positive numbers, such as effort, that multiplies every mean."),
+    flag(
+        "--exposure",
+        "COLUMN",
+        "A column of positive numbers, such as effort, that multiplies every mean; or GLOB=COLUMN,... by set.",
+        read=flag_values.exposure,
+    ),
     flag("--row-total", None, "Take each row's total as its exposure."),
     _list_flag("--covariates", "Columns that act on each indicator; A:B is an interaction."),
     _list_flag("--factor-covariates", "Columns that act on the factors."),

@@ -36,16 +36,14 @@ DOUBTFUL_FIT = {"cfi": 0.9, "rmsea": 0.08, "srmr": 0.08}
 def exposure_name(result: xr.Dataset) -> str:
     """Name the exposure, if there is one."""
     design = design_of(result)
-    if design.exposure is None:
-        return ""
-    return "each row's total" if design.row_total else design.variables[design.exposure].name
+    return "each row's total" if design.row_total else design.exposure_words()
 
 
 def design_words(result: xr.Dataset) -> str:
     """Return ``the exposure and the covariates``, or the like. It is empty without a design."""
     design = design_of(result)
     parts = {
-        "the exposure": design.exposure is not None,
+        "the exposure": bool(design.exposures),
         "the covariates": _has_terms(result),
         group_column(result): design.group is not None,
     }
@@ -110,7 +108,7 @@ def reference_group(result: xr.Dataset) -> str:
 def origin(result: xr.Dataset) -> str:
     """Say which rows the raw estimates are those of. It is empty without a design."""
     design, where = design_of(result), []
-    if design.exposure is not None:
+    if design.exposures:
         where.append("exposure 1")
     if _has_terms(result):
         where.append("every covariate at 0 or at its reference level")

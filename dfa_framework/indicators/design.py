@@ -1,12 +1,14 @@
 """What is known of each row apart from its answers: its exposure, its covariates and its group."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
+
+EVERY_COLUMN = "*"
 
 
 @dataclass(frozen=True)
@@ -42,19 +44,27 @@ class Term:
 
 
 @dataclass(frozen=True)
+class Exposure:
+    """A variable that multiplies the means of the indicators that a name or a glob matches."""
+
+    place: int
+    #: A fit works on it in this unit, which is its mean.
+    unit: float = 1.0
+    columns: str = EVERY_COLUMN
+
+
+@dataclass(frozen=True)
 class Design:
     """What the columns of `Rows.design` mean. It is false if there are none."""
 
     variables: tuple[Variable, ...] = ()
-    #: The places of the exposure and of the group among the variables.
-    exposure: int | None = None
+    exposures: tuple[Exposure, ...] = ()
+    #: The place of the group among the variables.
     group: int | None = None
     covariates: tuple[Term, ...] = ()
     factor_covariates: tuple[Term, ...] = ()
     #: Whether the exposure is the sum of the row's answers, and so no column of the data.
     row_total: bool = False
-    #: A fit works on exposures in this unit, which is their mean.
-    exposure_unit: float = 1.0
     #: Each indicator and group in which the fitted rows have no answer to it.
     unseen: tuple[tuple[str, int], ...] = ()
 
@@ -74,6 +84,7 @@ class Design:
         return replace(
             cls(**fields),
             variables=variables,
+            exposures=tuple(Exposure(**own) for own in fields["exposures"]),
             covariates=terms("covariates"),
             factor_covariates=terms("factor_covariates"),
             unseen=tuple(map(tuple, fields.get("unseen", ()))),
@@ -92,7 +103,7 @@ class Design:
     @property
     def has_offsets(self) -> bool:
         """Whether rows of one group differ: by their exposure or by a covariate."""
-        return self.exposure is not None or bool(self.covariates or self.factor_covariates)
+        return bool(self.exposures or self.covariates or self.factor_covariates)
 
     @property
     def terms(self) -> dict[str, Term]:
@@ -107,7 +118,7 @@ class Design:
         of_factors = tuple(replace(term, centre=0.0) for term in self.factor_covariates)
         return replace(
             self,
-            exposure_unit=1.0,
+            exposures=tuple(replace(exposure, unit=1.0) for exposure in self.exposures),
             covariates=tuple(replace(term, centre=0.0) for term in self.covariates),
             factor_covariates=self.factor_covariates if keeps_margins else of_factors,
         )
@@ -121,10 +132,26 @@ class Design:
         )
 
     def log_exposure(self, design: FloatArray) -> FloatArray:
-        """Return the log of each row's exposure, in the fit's unit."""
-        if self.exposure is None:
+        """Return the log of each row's exposure, in the fit's unit. Of several it is the least, which all have."""
+        if not self.exposures:
             return np.zeros(len(design))
-        return np.asarray(np.log(design[:, self.exposure] / self.exposure_unit))
+        return np.asarray(np.log(design[:, self.exposure_places].min(axis=1) / self.exposure_unit))
+
+    @property
+    def exposure_places(self) -> list[int]:
+        return [exposure.place for exposure in self.exposures]
+
+    @property
+    def exposure_unit(self) -> float:
+        return min((exposure.unit for exposure in self.exposures), default=1.0)
+
+    def exposure_words(self, written: Callable[[str], str] = str) -> str:
+        """Return ``years``, or ``reads for b_*, effort for f_*``, with the names ``written`` in some way."""
+        return ", ".join(
+            written(self.variables[exposure.place].name)
+            + ("" if exposure.columns == EVERY_COLUMN else f" for {written(exposure.columns)}")
+            for exposure in self.exposures
+        )
 
 
 def centred_terms(terms: Sequence[Term], design: FloatArray) -> FloatArray:

@@ -69,7 +69,7 @@ def design_frame(design: Design, values: FloatArray) -> pd.DataFrame:
         if variable.levels:
             codes = np.nan_to_num(column, nan=-1).astype(np.int64)
             columns[variable.name] = pd.Categorical.from_codes(codes, variable.levels)
-        elif not (design.row_total and place == design.exposure):
+        elif not (design.row_total and place in design.exposure_places):
             is_whole = (np.abs(column) < LARGEST_EXACT).all() and (column == column.round()).all()
             columns[variable.name] = column.astype(np.int64) if is_whole else column
     return pd.DataFrame(columns, pd.RangeIndex(len(values)))

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray, IntArray
 from ..errors import DataError, Notice, listing
 from ..limits import LARGEST_COUNT, LARGEST_TOP
+from ..spec.data import match_columns
 from ..tables.table import quoted
 from .coded import Coding, Indicators
 from .coding.terms import first_fault, moments
@@ -63,15 +64,16 @@ def varying(indicators: Indicators, listed: Collection[str], exempt: Collection[
 def check_exposure(indicators: Indicators) -> None:
     """Refuse an exposure if the rows' totals are proportional to its exponential, and clearly not to itself."""
     design, rows = indicators.design, indicators.rows
-    if (
-        design.exposure is None
-        or design.row_total
-        or any(c.continuous or c.bands or c.top for c in indicators.codings)
-    ):
+    if design.row_total or any(c.continuous or c.bands or c.top for c in indicators.codings):
         return
-    counted = ~np.isnan(rows.values).any(axis=1) & (rows.weights > 0)
-    exposure, weights = rows.design[counted, design.exposure], rows.weights[counted]
-    totals = rows.values[counted].sum(axis=1)
+    for exposure in design.exposures:
+        values = rows.values[:, np.isin(indicators.names, match_columns(exposure.columns, indicators.names))]
+        counted = ~np.isnan(values).any(axis=1) & (rows.weights > 0)
+        name, totals = design.variables[exposure.place].name, values[counted].sum(axis=1)
+        _refuse_logarithm(name, rows.design[counted, exposure.place], totals, rows.weights[counted])
+
+
+def _refuse_logarithm(name: str, exposure: FloatArray, totals: FloatArray, weights: FloatArray) -> None:
     if not totals.any() or exposure.max() > _LARGEST_LOGARITHM or not (exposure % 1).any():
         return
 
@@ -86,7 +88,7 @@ def check_exposure(indicators: Indicators) -> None:
         gain = 2 * (weights * totals) @ np.log(means / as_given) / dispersion
         if gain > _CLEAR_GAIN and np.log(base) * exposure.mean() > _LEAST_ELASTICITY:
             raise DataError(
-                f"exposure: {quoted(design.variables[design.exposure].name)} looks like a logarithm, since the "
+                f"exposure: {quoted(name)} looks like a logarithm, since the "
                 "counts grow with its exponential and not in proportion to it. Give the exposure itself. If it is "
                 "no logarithm, name it in `covariates`, which estimates its effect."
             )

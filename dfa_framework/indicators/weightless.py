@@ -124,10 +124,8 @@ def with_weightless(
 
 def _empty_far_values(design: Design, values: FloatArray) -> None:
     """Put NaN, in place, where an exposure or a covariate lies too far from those of the counted rows."""
-    if design.exposure is not None:
-        values[values[:, design.exposure] / design.exposure_unit > _TIMES_THE_EXPOSURE, design.exposure] = (
-            np.nan
-        )
+    for exposure in design.exposures:
+        values[values[:, exposure.place] / exposure.unit > _TIMES_THE_EXPOSURE, exposure.place] = np.nan
     for term in design.terms.values():
         if not term.is_contrast:
             values[np.abs(term.values(values) - term.centre) > _FAR_IN_SDS * term.scale] = np.nan

@@ -44,8 +44,8 @@ def describe_columns(model: Model) -> tuple[list[str], Component]:
 def describe_design(model: Model) -> list[str]:
     """Return the words for the exposure, the covariates and the groups."""
     design, spec, words = model.design, model.spec, []
-    if design.exposure is not None:
-        words.append(f"exposure: {design.variables[design.exposure].name}")
+    if design.exposures:
+        words.append(f"exposure: {design.exposure_words()}")
     if spec.covariates:
         words.append(f"covariates: {listing(spec.covariates, _NAMED_COLUMNS)}")
     by_default = spec.covariates if model.loadings.adds else None

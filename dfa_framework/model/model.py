@@ -3,18 +3,19 @@
 import string
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..arrays import FloatArray
+from ..arrays import FloatArray, IntArray
 from ..contracts.family import ContinuousFamily, Family, is_categorical, linked_parameter
 from ..contracts.loadings import AnyLoadings
 from ..contracts.search import RotationSearch
 from ..errors import SpecError, listing, nearest
 from ..indicators.coded import Coding
-from ..indicators.design import Design, Term
+from ..indicators.design import Design, Exposure, Term
 from ..indicators.rows import Rows
 from ..limits import MOST_PAIRED, MOST_PAIRED_RATINGS
 from ..optimiser.blocks import Address, Block, Node, Point
@@ -70,10 +71,12 @@ class Model(ABC):
         #: The columns that have a density.
         self.continuous = [j for j, observation in enumerate(self.observations) if observation.lattice]
         self.design = design
-        signed = [
-            self.names[j] for j, o in enumerate(self.observations) if o.lattice and not o.lattice.positive
+        #: The number of each column's exposure among the design's, or -1 if it has none.
+        self.exposure_of = _exposure_numbers(design, self.names)
+        exposed = [
+            (self.names[j], self.observations[j].lattice) for j in np.flatnonzero(self.exposure_of >= 0)
         ]
-        if signed and design.exposure is not None:
+        if signed := [name for name, lattice in exposed if lattice and not lattice.positive]:
             raise SpecError(
                 f"An exposure multiplies a mean, and the family of {listing(signed)} takes negative values. Choose a "
                 "positive family, or list the exposure under `covariates`."
@@ -89,7 +92,7 @@ class Model(ABC):
         self.unseen = {(self.names.index(name), group) for name, group in design.unseen if name in self.names}
         #: The columns that stay free between the groups.
         self.partial = _partial_columns(spec, self.names)
-        self._regressions: dict[tuple[Component, tuple[Term, ...]], Regression] = {}
+        self._regressions: dict[tuple[Component, tuple[Term, ...], tuple[Exposure, ...]], Regression] = {}
 
     @abstractmethod
     def blocks(self, structure: Structure) -> list[Block]:
@@ -152,7 +155,7 @@ class Model(ABC):
         """Return the coded rows less what the design explains of each column."""
         design = self.design
         columns_differ = design.n_groups > 1 and (self.invariance != SCALAR or self.partial)
-        if design.exposure is None and not design.covariates and not columns_differ:
+        if not design.exposures and not design.covariates and not columns_differ:
             return sample.coded
         return adjusted_rows(sample, self.independence)
 
@@ -204,14 +207,22 @@ class Model(ABC):
         # A simplex's labels are its name and a value.
         return any(p.name in (label, label.rstrip(string.digits)) for p in linked)
 
-    def regression(self, component: Component, node: Node) -> Component | Regression:
-        """Return the parameters of a node's component: with its coefficients, if the design moves it."""
+    def design_for(self, columns: Sequence[int]) -> Design:
+        """Return the design with the exposures of these columns alone."""
+        numbers = sorted(set(self.exposure_of[list(columns)].tolist()) - {-1})
+        return replace(self.design, exposures=tuple(self.design.exposures[number] for number in numbers))
+
+    def regression(
+        self, component: Component, node: Node, below: Sequence[int] = ()
+    ) -> Component | Regression:
+        """Return a node's component: with its coefficients, if the design moves it. A factor has columns ``below``."""
         terms = self.design.covariates if isinstance(node, int) else self.design.factor_covariates
-        if not terms and self.design.exposure is None:
+        if not terms and not self.design.exposures:
             return component
-        if (component, terms) not in self._regressions:
-            self._regressions[component, terms] = Regression(component, self.design, terms)
-        return self._regressions[component, terms]
+        design = self.design_for([node] if isinstance(node, int) else below)
+        if (key := (component, terms, design.exposures)) not in self._regressions:
+            self._regressions[key] = Regression(component, design, terms)
+        return self._regressions[key]
 
     def coordinates(
         self,
@@ -295,6 +306,30 @@ class Model(ABC):
         """Return the parts of a structure that can be fitted each on its own."""
         tied = [{node for node, _ in tie} for tie in self.constraints.ties]
         return structure.parts([*self.coupled(structure), *tied])
+
+
+def _exposure_numbers(design: Design, names: Sequence[str]) -> IntArray:
+    """Give each column the exposure of the narrowest pattern that matches it."""
+    matches = [set(match_columns(exposure.columns, names)) for exposure in design.exposures]
+    numbers = np.full(len(names), -1)
+    for number, exposure in sorted(enumerate(design.exposures), key=lambda pair: -len(matches[pair[0]])):
+        if not matches[number]:
+            raise SpecError(
+                f'exposure: unknown column "{exposure.columns}".{nearest(exposure.columns, names)} '
+                f"The indicators are {listing(names)}."
+            )
+        for j in (j for j, name in enumerate(names) if name in matches[number]):
+            wider = design.exposures[numbers[j]]
+            if (
+                numbers[j] >= 0
+                and wider.place != exposure.place
+                and not matches[number] < matches[numbers[j]]
+            ):
+                raise SpecError(
+                    f'exposure: both "{wider.columns}" and "{exposure.columns}" match "{names[j]}". Give it one.'
+                )
+            numbers[j] = number
+    return numbers
 
 
 def _partial_columns(spec: Spec, names: Sequence[str]) -> frozenset[int]:

@@ -14,11 +14,11 @@ _FURTHEST_MEAN = 30
 def design_advice(fitted: Fitted) -> list[Notice]:
     """Say where the design does not do what its keys suggest."""
     model, notices = fitted.sample.model, _cluster_advice(fitted.sample.sampling)
-    if model.design.exposure is not None:
-        components = [model.columns.component(j) for j in range(len(model.names))]
-        if others := [
-            name for name, own in zip(model.names, components, strict=True) if link_of(own) != "log"
-        ]:
+    if model.design.exposures:
+        exposed = np.flatnonzero(model.exposure_of >= 0).tolist()
+        if unexposed := listing(model.names[j] for j in np.flatnonzero(model.exposure_of < 0)):
+            notices.append(Notice("assumed", f"`exposure` gives none to {unexposed}.", warning=False))
+        if others := [model.names[j] for j in exposed if link_of(model.columns.component(j)) != "log"]:
             message = (
                 f"The family of {listing(others)} has no mean for the exposure to multiply. The exposure's log is "
                 "added on the link's scale instead, which multiplies the odds of a probability or a rating."

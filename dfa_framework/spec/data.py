@@ -306,8 +306,9 @@ class DataSpec(BaseModel):
     cluster: str | None = Field(
         default=None, description="A column; rows that share its value may be dependent."
     )
-    exposure: str | RowTotal | None = Field(
-        default=None, description="A column of positive numbers, or {row_total: true}; multiplies every mean."
+    exposure: str | RowTotal | dict[str, str] | None = Field(
+        default=None,
+        description="A positive column that multiplies every mean; one by name or glob; or {row_total: true}.",
     )
     covariates: Names | None = Field(
         default=None, description="Names, globs or interactions (a:b) that act on each column's own part."
@@ -358,14 +359,16 @@ class DataSpec(BaseModel):
 
     @field_validator("exposure", mode="before")
     @classmethod
-    def _exposure(cls, value: Any) -> str | RowTotal | None:
+    def _exposure(cls, value: Any) -> str | RowTotal | dict[str, str] | None:
         if value is None or isinstance(value, RowTotal):
             return value
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and not (
+            value and all(isinstance(name, str) for name in value.values())
+        ):
             if value.keys() != {"row_total"} or not isinstance(value["row_total"], bool):
-                raise ValueError("expected the name of a column, or {row_total: true}.")
+                raise ValueError("expected the name of a column, such names by glob, or {row_total: true}.")
             return RowTotal(row_total=True) if value["row_total"] else None
-        return _one_name(value, "exposures")
+        return _per_column(value, lambda name: _one_name(name, "exposures"))
 
     @field_validator("group", mode="before")
     @classmethod

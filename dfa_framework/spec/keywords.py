@@ -47,8 +47,8 @@ class SimulationKeywords(TypedDict, total=False):
     """A column of survey weights."""
     cluster: str | None
     """A column; rows that share its value may be dependent."""
-    exposure: str | RowTotal | Mapping[str, Any] | None
-    """A column of positive numbers, or {row_total: true}; multiplies every mean."""
+    exposure: str | RowTotal | Mapping[str, Any] | Mapping[str, str] | None
+    """A column of positive numbers that multiplies every mean; one by name or glob; or {row_total: true}."""
     covariates: OneOrMore[str | int] | None
     """Names, globs or interactions (a:b) that act on each column's own part."""
     factor_covariates: OneOrMore[str | int] | None

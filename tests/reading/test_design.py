@@ -62,7 +62,7 @@ def test_the_columns_become_a_design_and_no_indicators(warned):
         Variable("sex", ("female", "male")),
         Variable("region", ("9", "10")),
     )
-    assert (design.exposure, design.group) == (0, 3)
+    assert (design.exposure_places, design.group) == ([0], 3)
     assert list(design.terms) == ["age", "sex[male]", "age:sex[male]"]
     assert np.array_equal(found.rows.design, np.c_[np.exp(X), AGE, SEX == "male", REGION == 10])
     assert 'the reference is "female"' in said(found)

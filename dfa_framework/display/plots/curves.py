@@ -26,7 +26,7 @@ def curves_note(canvas: Canvas, result: xr.Dataset, group: object) -> str:
     design, notes = design_of(result), []
     if names := group_names(result):
         notes += canvas.texts([f"for {group_column(result)} = {names[group_place(result, group)]}"])
-    if design.exposure is not None:
+    if design.exposures:
         notes.append("at the mean exposure")
     if design.covariates or design.factor_covariates:
         notes.append("with covariates at their means")

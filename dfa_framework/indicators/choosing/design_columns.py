@@ -14,7 +14,7 @@ from ...errors import SpecError, listing
 from ...spec.data import Code, DataSpec, RowTotal, fold, match_columns, tidy
 from ...tables.cells import number
 from ...tables.table import Column, quoted
-from ..design import Design, Term
+from ..design import EVERY_COLUMN, Design, Exposure, Term
 from ..rules import (
     Rules,
     absent_cells,
@@ -60,7 +60,7 @@ class DesignColumns:
     """The columns of a design in the data's order, and the places among them of what each key names."""
 
     columns: tuple[DesignColumn, ...] = ()
-    exposure: int | None = None
+    exposures: tuple[Exposure, ...] = ()
     group: int | None = None
     covariates: tuple[Product, ...] = ()
     factor_covariates: tuple[Product, ...] = ()
@@ -73,10 +73,13 @@ class DesignColumns:
     def names(self) -> list[str]:
         return [own.column.name for own in self.columns]
 
+    def is_exposure(self, place: int) -> bool:
+        return any(exposure.place == place for exposure in self.exposures)
+
     def role(self, place: int) -> str:
         """Say what a column serves as."""
         serves = {
-            EXPOSURE: place == self.exposure,
+            EXPOSURE: self.is_exposure(place),
             GROUP: place == self.group,
             COVARIATE: any(place in product for product in self.covariates),
             FACTOR_COVARIATE: any(place in product for product in self.factor_covariates),
@@ -96,34 +99,44 @@ def find_design_columns(columns: Sequence[Column], spec: DataSpec) -> DesignColu
     """Return the columns that the spec's design names. Refuse one that it also gives another role."""
     names = [column.name for column in columns]
     row_total = isinstance(spec.exposure, RowTotal)
-    exposure = _exposure_column(spec.exposure, names) if isinstance(spec.exposure, str) else None
+    stated = {EVERY_COLUMN: spec.exposure} if isinstance(spec.exposure, str) else spec.exposure
+    patterns = stated if isinstance(stated, dict) else {}
+    exposures = {of_columns: _exposure_column(pattern, names) for of_columns, pattern in patterns.items()}
     group = None if spec.group is None else single_column("group", spec.group, names)
-    if not (exposure or group or spec.covariates or spec.factor_covariates):
+    if not (exposures or group or spec.covariates or spec.factor_covariates):
         return DesignColumns(row_total=row_total)
     asked = {tidy(pattern) for pattern in spec.columns or ()}
     taken = {name: "columns" for name in names if tidy(name) in asked}
     for key, pattern in sampling_patterns(spec).items():
         taken |= dict.fromkeys(match_columns(pattern, names), key)
-    passed_over = {*taken, exposure, group, *filter(has_id_name, names), ROW_TOTAL if row_total else None}
+    passed_over = {
+        *taken,
+        *exposures.values(),
+        group,
+        *filter(has_id_name, names),
+        ROW_TOTAL if row_total else None,
+    }
     covariates = _products("covariates", spec.covariates or (), names, passed_over)
     factor_covariates = _products("factor_covariates", spec.factor_covariates or (), names, passed_over)
 
     named = {
-        "exposure": [] if exposure is None else [exposure],
+        "exposure": list(exposures.values()),
         "group": [] if group is None else [group],
         "covariates": list(itertools.chain(*covariates)),
         "factor_covariates": list(itertools.chain(*factor_covariates)),
     }
     for key, own in named.items():
         for name in own:
-            if other := taken.get(name, "exposure" if key == "group" and name == exposure else None):
+            if other := taken.get(
+                name, "exposure" if key == "group" and name in exposures.values() else None
+            ):
                 raise SpecError(f"{quoted(name)} is in both `{other}` and `{key}`. Take it out of one.")
     used = sorted(set(itertools.chain(*named.values())), key=names.index)
     if row_total and ROW_TOTAL in used:
         raise SpecError(f"The exposure is called {quoted(ROW_TOTAL)}, and so is a column. Rename the column.")
     return DesignColumns(
         tuple(design_column(columns[names.index(name)], spec, names) for name in used),
-        None if exposure is None else used.index(exposure),
+        tuple(Exposure(used.index(name), columns=of_columns) for of_columns, name in exposures.items()),
         None if group is None else used.index(group),
         tuple(tuple(map(used.index, product)) for product in covariates),
         tuple(tuple(map(used.index, product)) for product in factor_covariates),
@@ -165,7 +178,8 @@ def design_fields(design: Design) -> dict[str, Any]:
     def entries(terms: Sequence[Term]) -> tuple[str, ...]:
         return tuple(dict.fromkeys(":".join(names[place] for place, _ in term.parts) for term in terms))
 
-    exposure = None if design.exposure is None else names[design.exposure]
+    by_columns = {exposure.columns: names[exposure.place] for exposure in design.exposures}
+    exposure = by_columns[EVERY_COLUMN] if list(by_columns) == [EVERY_COLUMN] else by_columns
     fields = {
         "exposure": {"row_total": True} if design.row_total else exposure,
         "covariates": entries(design.covariates),

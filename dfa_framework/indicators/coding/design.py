@@ -8,7 +8,7 @@ from ...arrays import BoolArray, FloatArray
 from ...errors import DataError, Notice, listing
 from ...tables.table import Places, quoted
 from ..choosing.design_columns import ROW_TOTAL, DesignColumns
-from ..design import Design, Term, Variable
+from ..design import Design, Exposure, Term, Variable
 from ..notices.design import (
     lacking_columns,
     rare_levels,
@@ -26,8 +26,8 @@ def learn_design(
 ) -> Design:
     """Return the design that the counted rows suggest: its levels, its terms and its unit of exposure."""
     variables = _variables(columns, counted, weights, places)
-    exposure = len(variables) - 1 if columns.row_total else columns.exposure
-    design = Design(variables, exposure, columns.group, row_total=columns.row_total)
+    exposures = (Exposure(len(variables) - 1),) if columns.row_total else columns.exposures
+    design = Design(variables, exposures, columns.group, row_total=columns.row_total)
     check_design_cells(design, columns, counted, places)
     values = design_values(design, columns, len(counted), totals)
     kept = slice(None) if counted.all() else counted
@@ -43,7 +43,7 @@ def learn_design(
 def check_design_cells(design: Design, columns: DesignColumns, counted: BoolArray, places: Places) -> None:
     """Refuse the first cell that its variable cannot take."""
     for place, column in enumerate(columns.columns):
-        check_variable(column, design.variables[place], place == design.exposure, counted, places)
+        check_variable(column, design.variables[place], place in design.exposure_places, counted, places)
 
 
 def design_values(
@@ -52,7 +52,7 @@ def design_values(
     """Return the design (row, variable), with NaN for what it cannot take. The rows' ``totals`` come last."""
     values = np.empty((length, len(design.variables)), order="F")
     for place, column in enumerate(columns.columns):
-        values[:, place] = variable_values(column, design.variables[place], place == design.exposure)
+        values[:, place] = variable_values(column, design.variables[place], place in design.exposure_places)
     if totals is not None:
         values[:, -1] = np.where(totals > 0, totals, np.nan)
     return values
@@ -64,7 +64,7 @@ def _variables(
     individuals = max(float(counted.sum()), float(weights[counted].sum()))
     variables = []
     for place, column in enumerate(columns.columns):
-        if place == columns.exposure:
+        if columns.is_exposure(place):
             variables.append(Variable(column.column.name))
         elif place == columns.group:
             variables.append(group_variable(column, counted, places))
@@ -86,8 +86,11 @@ def _with_terms(design: Design, columns: DesignColumns, values: FloatArray, weig
             ("factor_covariates", columns.factor_covariates),
         )
     )
-    unit = 1.0 if design.exposure is None else float(np.average(values[:, design.exposure], weights=weights))
-    return replace(design, covariates=covariates, factor_covariates=factor_covariates, exposure_unit=unit)
+    exposures = tuple(
+        replace(exposure, unit=float(np.average(values[:, exposure.place], weights=weights)))
+        for exposure in design.exposures
+    )
+    return replace(design, covariates=covariates, factor_covariates=factor_covariates, exposures=exposures)
 
 
 def _groups_below(size: int, design: Design, values: FloatArray, weights: FloatArray) -> str:

@@ -22,8 +22,8 @@ _RARE_LEVEL, _TIMES_COMMONER = 2, 5
 def reading_notes(found: DesignColumns, design: Design) -> list[Notice]:
     """Say what the exposure is, how each covariate enters, and which level is each reference."""
     sentences = []
-    if design.exposure is not None:
-        name = "each row's total" if design.row_total else quoted(design.variables[design.exposure].name)
+    if design.exposures:
+        name = "each row's total" if design.row_total else design.exposure_words(quoted)
         sentences.append(f"The exposure is {name}.")
     in_terms = {place for product in (*found.covariates, *found.factor_covariates) for place in product}
     numbers, contrasts = [], []

@@ -51,7 +51,9 @@ class Curves:
         matrices, n_covariates = self.local.matrices, self.local.matrices.coefficients.shape[1]
         if self._keeps_margins:
             return matrices.effects[tile.places, n_covariates:] @ run.features[:, 1 + n_covariates :].T
-        return np.asarray(run.log_exposure + matrices.effects[tile.places] @ run.features[:, 1:].T)
+        return np.asarray(
+            self._log_exposure(run, tile) + matrices.effects[tile.places] @ run.features[:, 1:].T
+        )
 
     def at(self, run: Run, tile: Tile, order: int = 0) -> list[Curve]:
         """Return the tile's curve, and then those after the steps that derivatives up to this order need."""
@@ -63,7 +65,10 @@ class Curves:
         variance, offset = local.variances[tile.places, None], np.zeros((1, 1))
         if self._keeps_margins and local.geometry.design.has_offsets:
             coefficients = local.matrices.coefficients[tile.places]
-            offset = run.log_exposure + coefficients @ run.features[:, 1 : 1 + coefficients.shape[1]].T
+            offset = (
+                self._log_exposure(run, tile)
+                + coefficients @ run.features[:, 1 : 1 + coefficients.shape[1]].T
+            )
         curves: list[Curve] = []
         for i, step in enumerate(steps):
             by_variance, by_offset = step[len(columns.stepped) :] if self._keeps_margins else (0.0, 0.0)
@@ -80,6 +85,9 @@ class Curves:
             curve = local.layout.response.curve(answers, variance + by_variance)
             curves.append(partial(_guarded, curve, tile))
         return curves
+
+    def _log_exposure(self, run: Run, tile: Tile) -> FloatArray:
+        return self.local.geometry.by_column(run.log_exposures, tile.places)
 
     def _stepped(self, tile: Tile, steps: FloatArray) -> tuple[ByName, FloatArray | None]:
         """Return a set's parameters (step, column), and what its entries have beside the family's kernel."""

@@ -41,7 +41,8 @@ class Products:
         for columns in rows.sets:
             origin = _moments(columns, np.zeros((1, len(columns.places), columns.components[0].size)))[0]
             given = columns.low[rows.codes[columns.places] + columns.firsts[:, None]]
-            answers[columns.places] = (given - origin.T) / columns.units[:, None] - rows.log_exposure
+            log_exposure = rows.geometry.by_column(rows.log_exposures, columns.places)
+            answers[columns.places] = (given - origin.T) / columns.units[:, None] - log_exposure
         both = np.hstack([np.where(self.answered[self._patterns], answers.T, 0), rows.features])
         by_pattern = sparse.csr_array((rows.weights, (self._patterns, np.arange(len(both)))))
         return np.stack([by_pattern @ (both * column[:, None]) for column in both.T], axis=1)

@@ -105,7 +105,8 @@ class Run(NamedTuple):
 
     rows: slice
     weights: FloatArray
-    log_exposure: FloatArray
+    #: As `Geometry.log_exposures` gives them.
+    log_exposures: FloatArray
     #: (row, feature): 1, and then `Geometry.features`.
     features: FloatArray
     tiles: list[Tile]
@@ -137,7 +138,7 @@ class GroupRows:
         #: (column, distinct row): each answer's place among its column's cells.
         self.codes = codes[:, examples]
         self.lengths = np.array([len(column.low) for column in cells])
-        self.log_exposure = geometry.design.log_exposure(design)
+        self.log_exposures = geometry.log_exposures(design)
         self.features = np.column_stack([np.ones(len(design)), geometry.features(design)])
         alike: dict[object, list[int]] = {}
         for place, (own, column) in enumerate(zip(geometry.components, cells, strict=True)):
@@ -170,4 +171,4 @@ class GroupRows:
             for number, columns in enumerate(self.sets)
             for within in in_runs(len(columns.places), width)
         ]
-        return Run(rows, self.weights[rows], self.log_exposure[rows], self.features[rows], tiles)
+        return Run(rows, self.weights[rows], self.log_exposures[:, rows], self.features[rows], tiles)

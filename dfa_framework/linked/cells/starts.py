@@ -88,7 +88,7 @@ def _starts(layouts: Sequence[Layout], given: FloatArray) -> Iterator[Position]:
     rows, geometry = [layout.rows for layout in layouts], layouts[0].rows.geometry
     weights, codes = np.concatenate([r.weights for r in rows]), np.hstack([r.codes for r in rows])
     n_covariates, pattern = geometry.coefficient_places.shape[1], geometry.loading_places >= 0
-    design = np.vstack([np.column_stack([r.log_exposure, r.features[:, : 1 + n_covariates]]) for r in rows])
+    design = np.vstack([np.column_stack([*r.log_exposures, r.features[:, : 1 + n_covariates]]) for r in rows])
     scores = beyond_design(answer_scores(codes, rows[0].lengths, weights), design, weights)
     margins, size = _marginal_estimates(rows[0], codes, weights), pattern.shape[1]
 

@@ -63,7 +63,7 @@ class ColumnParameters(ParameterSet):
     """
 
     def __init__(self, own: LinkedComponent, parents: Mapping[str, Node], cap: float, design: Design) -> None:
-        self.own, self.cap, self._design = own, cap, design
+        self.own, self.cap, self.design = own, cap, design
         #: The parent that each loading's label stands for, by name.
         self.loadings = dict(zip(loading_labels(list(parents)), parents, strict=True))
         self._borrowed: dict[str, Address] = {}
@@ -92,10 +92,10 @@ class ColumnParameters(ParameterSet):
 
     def offsets(self, z: FloatArray, rows: FloatArray) -> FloatArray:
         """Return what the exposure and the column's own coefficients add to eta, in these rows of the design."""
-        values, terms = self.values_of_one(z), self._design.covariates
+        values, terms = self.values_of_one(z), self.design.covariates
         coefficients = np.array([values[coefficient_label(term.name)] for term in terms])
         effects = centred_terms(terms, rows) @ coefficients / self.own.component.eta_unit
-        return np.asarray(self._design.log_exposure(rows) + effects)
+        return np.asarray(self.design.log_exposure(rows) + effects)
 
     def total_slope(self, z: FloatArray) -> float:
         """Return the standard deviation that independent factors would give the eta which moves the family."""
@@ -105,7 +105,7 @@ class ColumnParameters(ParameterSet):
         return float(np.linalg.norm([values[label] for label in self.loadings])) / self.own.component.eta_unit
 
     def at_origin(self, values: ByName) -> ByName:
-        design = self._design
+        design = self.design
         eta = origin_eta(design.covariates, values) - np.log(design.exposure_unit)
         for loading, name in self.loadings.items() if self.borrows else ():
             of_parent = {

@@ -37,6 +37,11 @@ class Geometry:
         self.coordinates, self.factors, self.design = coordinates, factors.parameters, design
         n_covariates = len(design.covariates)
         self.components = [_parameters(block).own for block in columns]
+        designs = [_parameters(block).design for block in columns]
+        #: The design with each of the columns' exposures, and each column's place among those.
+        self._exposed = list({own.exposures: own for own in designs}.values())
+        exposures = [own.exposures for own in self._exposed]
+        self._exposure_of = np.array([exposures.index(own.exposures) for own in designs])
         #: The declaration that all the loadings share.
         self.slope = Slope(LOADING, cap=_parameters(columns[0]).cap)
         places: Mapping[Block, IntArray] = coordinates.by_block
@@ -101,6 +106,14 @@ class Geometry:
         """The coordinates of the factors' correlations, means and variances."""
         places = [self.factor_places, self.shift_places, self.variance_places]
         return np.setdiff1d(np.concatenate(places, axis=None), -1)
+
+    def log_exposures(self, design: FloatArray) -> FloatArray:
+        """Return each of the columns' exposures (exposure, row) in these rows of a design."""
+        return np.array([own.log_exposure(design) for own in self._exposed])
+
+    def by_column(self, log_exposures: FloatArray, columns: IntArray | int | slice) -> FloatArray:
+        """Return those of some columns (column, row), or the one row that they all share."""
+        return np.asarray(log_exposures[self._exposure_of[columns] if len(log_exposures) > 1 else 0])
 
     def features(self, design: FloatArray) -> FloatArray:
         """Return the features (row, feature) of these rows of a design, in the units of the coordinates."""

@@ -80,7 +80,7 @@ class LinkedLayout(Model):
                 )
             else:
                 named = {structure.name(parent): parent for parent in structure.parents(j)}
-                blocks.append(Block(j, ColumnParameters(own, named, LARGEST_LOADING, self.design)))
+                blocks.append(Block(j, ColumnParameters(own, named, LARGEST_LOADING, self.design_for([j]))))
         # A group's mean and variance are left out, since a constraint holds in every group.
         coefficients = FactorEffects(self.design, with_mean=False, with_variance=False)
         blocks += [Block(factor, coefficients) for factor in _over_columns(structure.members)]
@@ -224,9 +224,11 @@ class LinkedLayout(Model):
         blocks, names = [], _names(part)
         for j, above in zip(part.indicators, _parents(part, part.indicators), strict=True):
             own, parents = self.linked_component(j, profiled), {names[parent]: parent for parent in above}
-            key = own, tuple(parents.items()), self.loading_cap(part)
+            key = own, tuple(parents.items()), self.loading_cap(part), self.exposure_of[j]
             if key not in self._parameters:
-                self._parameters[key] = ColumnParameters(own, parents, self.loading_cap(part), self.design)
+                self._parameters[key] = ColumnParameters(
+                    own, parents, self.loading_cap(part), self.design_for([j])
+                )
             blocks.append(Block(j, self._parameters[key]))
         if self.effects.size:
             moved = _over_columns(part.members)

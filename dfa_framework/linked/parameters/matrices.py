@@ -89,7 +89,10 @@ class Matrices:
         """Return what these rows of a design add to eta (row, column)."""
         geometry = self.geometry
         return np.asarray(
-            (geometry.design.log_exposure(design) + self.effects[columns] @ geometry.features(design).T).T
+            (
+                geometry.by_column(geometry.log_exposures(design), columns)
+                + self.effects[columns] @ geometry.features(design).T
+            ).T
         )
 
     @cached_property

@@ -42,4 +42,11 @@ def _to_format_3(dataset: xr.Dataset) -> xr.Dataset:
             # Covariates skipped additive factors.
             spec.setdefault("factor_covariates", [])
         attrs["spec"] = json.dumps({"frequency_weights" if k == "weights" else k: v for k, v in spec.items()})
+    if "design" in dataset.attrs:
+        # All columns had one exposure, or none.
+        design = json.loads(dataset.attrs["design"])
+        place, unit = design.pop("exposure", None), design.pop("exposure_unit", 1.0)
+        attrs["design"] = json.dumps(
+            {"exposures": [] if place is None else [{"place": place, "unit": unit}]} | design
+        )
     return dataset.assign_attrs(attrs, format_version=3)

@@ -33,11 +33,13 @@ class AdditiveReporter(Reporter[AdditiveModel]):
         standardized = np.zeros((d, len(members)))
         for k, below in enumerate(members):
             standardized[below, k] = correlation[below, d + k]
+        common = correlation[:d, :d].copy()
+        np.fill_diagonal(common, population.moments.explained.sum(axis=1) / population.moments.sd[:d] ** 2)
         return {
             "loading": Figure(self._loadings(structure, population.point)),
             "standardized_loading": Figure(standardized),
             "factor_correlation": Figure(correlation[d:, d:]),
-            **consistency(fitted.sample, members, standardized, correlation[:d, :d]),
+            **consistency(population, members, standardized, common),
             **(self._factor_moments(fitted, group) if self.model.design.groups else {}),
             **({"whole_coefficient": whole_effects(self.model, fitted, group)} if has_effects else {}),
         }

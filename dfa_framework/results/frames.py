@@ -128,7 +128,8 @@ def _along(result: xr.Dataset, dim: str, names: dict[str, str]) -> pd.DataFrame:
 
 
 def _factors(result: xr.Dataset) -> pd.DataFrame:
-    names = {name: f"factor_{name}" for name in ("gain", "weak", "omega", "ave", "reliability")}
+    figures = ("gain", "weak", "omega", "omega_hierarchical", "omega_latent", "ecv", "ave", "reliability")
+    names = {name: f"factor_{name}" for name in figures}
     poles = poles_of(result).values()
     return _along(result, "factor", names | {"cronbach_alpha": "factor_alpha"}).assign(
         high_on=[own.high for own in poles], low_on=[own.low for own in poles]

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..model.consistency import CONSISTENCY
 from .stored import factors_of, group_names, is_linked
 from .structure import loadings_on_factors
 from .wording import stored_wording
@@ -116,9 +117,7 @@ VIEWS = (
     View("mean", MEAN, _FACTOR, twin="only", labels=("mean",)),
     View("variance", COVARIANCE, _FACTOR, rhs="{lhs}", twin="only", labels=("variance",)),
     View("factor_reliability", DERIVED, _FACTOR, rhs="reliability"),
-    View("factor_omega", DERIVED, _FACTOR, rhs="omega", twin="never"),
-    View("factor_alpha", DERIVED, _FACTOR, rhs="alpha", twin="never"),
-    View("factor_ave", DERIVED, _FACTOR, rhs="ave", twin="never"),
+    *(View(name, DERIVED, _FACTOR, rhs=name.removeprefix("factor_"), twin="never") for name in CONSISTENCY),
 )
 
 

@@ -109,7 +109,7 @@ def test_omega_alpha_and_average_variance_extracted(fitted, name):
         items, signs = surface.rows[:, below] * np.sign(own), np.sign(own)
         alpha = len(own) / (len(own) - 1) * (1 - items.var(axis=0).sum() / items.sum(axis=1).var())
         expected = [np.abs(own).sum() ** 2 / (signs @ latent @ signs), alpha, (own**2).mean()]
-        found = [float(result[f"factor_{what}"][k]) for what in ("omega", "alpha", "ave")]
+        found = [float(result[f"factor_{what}"][k]) for what in ("omega_latent", "alpha", "ave")]
         assert found == pytest.approx(expected)
 
 

@@ -194,7 +194,8 @@ def _estimation(result: xr.Dataset, forest: Forest, wording: ModelWording) -> It
     elif forest.factors and wording.standardized:
         yield wording.standardized
     if forest.factors and "factor_omega" in result and not are_amounts(result):
-        yield "Reliability is given as McDonald's omega and Cronbach's alpha."
+        of_sum = ", both of the sum of each factor's indicators" if "factor_ecv" in result else ""
+        yield f"Reliability is given as McDonald's omega and Cronbach's alpha{of_sum}."
         if caveat := reliability_caveat(result):
             yield caveat
 

@@ -29,14 +29,16 @@ _NO_ERROR = "(-)"
 _NO_ERROR_MEANING = f"{_NO_ERROR}: it is fixed, on an edge, or not determined by the data."
 #: By its name in the parameter table, each reliability's title and its line in the legend.
 _RELIABILITIES = {
-    "omega": ("omega", "McDonald's"),
+    "omega": ("omega", "McDonald's, the reliability of the sum of the answers"),
+    "omega_latent": ("omega", "the factor's share of the sum of the latent responses"),
+    "omega_hierarchical": ("omega-h", "omega hierarchical, this factor's own share of that sum"),
+    "ecv": ("ECV", "its share of its indicators' common variance"),
     "alpha": ("alpha", "Cronbach's"),
     "ave": ("AVE", "average variance extracted"),
     "reliability": ("scores", "the reliability of the factor's scores"),
 }
 _LINKED_RELIABILITIES = (
-    "Omega is the factor's share of the variance of the sum of its indicators' latent responses, and alpha is of "
-    "the answers. Both turn the indicators that load negatively. The scores are those of this sample."
+    "Omega and alpha turn the indicators that run against the others. The scores are those of this sample."
 )
 
 
@@ -162,8 +164,15 @@ def factor_figures(result: xr.Dataset, forest: Forest, details: bool) -> Iterato
     elif forest.correlations:
         columns = _triangle(forest, errors=False)[:-1]
     rows = forest.parameters.figures(DERIVED)
-    # A result of format 1 has no reliabilities.
-    known = {key: words for key, words in _RELIABILITIES.items() if names and (names[0], key) in rows}
+    # A result of format 1 has no reliabilities, and the omega of format 2 is the latent one.
+    hidden = {"omega_latent" if "factor_ecv" in result else "omega"}
+    if forest.rotated or not (forest.nested or forest.overlapping):
+        hidden |= {"omega_hierarchical", "ecv"}
+    known = {
+        key: words
+        for key, words in _RELIABILITIES.items()
+        if names and (names[0], key) in rows and key not in hidden
+    }
     if are_amounts(result):
         # The others are about the sum of a test's items, which amounts are not.
         known = {key: words for key, words in known.items() if key == "reliability"}

@@ -7,9 +7,8 @@ import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...model.columns.capped import capped
-from ...model.consistency import consistency
+from ...model.consistency import CONSISTENCY, consistency
 from ...model.reporter import Figure, FittedModel
-from ...model.sample import Sample
 from ...model.structure import Part
 from ...optimiser.uncertainty import Examined, delta_method
 from ..likelihood import LinkedLikelihood
@@ -54,6 +53,12 @@ def figures(
     effects = loadings @ np.linalg.inv(np.eye(size) - whole.factor_loadings)
     correlation = np.clip(whole.root @ whole.root.T, -1, 1)
     np.fill_diagonal(correlation, 1)
+    if model.has_many_columns:
+        # These need every pair of columns.
+        of_sums = dict.fromkeys(CONSISTENCY, Figure(np.full(size, np.nan)))
+    else:
+        on_sources = standardized(whole.etas, whole.etas, error_variances)
+        of_sums = consistency(population, members, effects, on_sources @ on_sources.T)
     return {
         "loading": Figure(*(np.array([whole.loadings, of_columns[0]]) * whole.loading_units[:, None])),
         "standardized_loading": Figure(loadings, of_columns[1]),
@@ -62,21 +67,8 @@ def figures(
         "mean": Figure(whole.means, of_moments[0]),
         "variance": Figure(whole.sd**2, of_moments[1]),
         "factor_reliability": Figure(reliability),
-        **_consistency(
-            fitted.sample, members, effects, standardized(whole.etas, whole.etas, error_variances)
-        ),
+        **of_sums,
     }
-
-
-def _consistency(
-    sample: Sample, members: Sequence[Sequence[int]], effects: FloatArray, on_sources: FloatArray
-) -> dict[str, Figure]:
-    """Return omega and its kin, which need every pair of columns."""
-    if sample.model.has_many_columns:
-        return {f"factor_{name}": Figure(np.full(len(members), np.nan)) for name in ("omega", "alpha", "ave")}
-    latent = on_sources @ on_sources.T
-    np.fill_diagonal(latent, 1)
-    return consistency(sample, members, effects, latent)
 
 
 def _loading_errors(matrices: Matrices, examined: Examined, errors: ErrorVariances) -> FloatArray:

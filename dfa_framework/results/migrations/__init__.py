@@ -28,6 +28,8 @@ def _to_format_3(dataset: xr.Dataset) -> xr.Dataset:
     attrs = {"result_type": next((name for variable, name in _TYPES.items() if variable in dataset), "")}
     if attrs["result_type"] == "fit":
         attrs["model_kind"] = "linked" if "standardized_loading_std_error" in dataset else "additive"
+    if "factor_omega" in dataset:
+        dataset = dataset.assign(factor_omega_latent=dataset["factor_omega"])
     if "spec" in dataset.attrs:
         # `weights` were frequencies, whatever they held.
         spec = json.loads(dataset.attrs["spec"])

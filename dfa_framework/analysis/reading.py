@@ -22,7 +22,8 @@ def read(data: Any = None, spec: SpecLike = None, **fields: Unpack[SpecKeywords]
     data : path, DataFrame, 2-D array, dict of columns or DataArray, optional
         "-" is standard input. By default, the file that the spec names.
     spec : Spec, dict or path, optional
-        Its `data`, `columns`, `missing`, `blank`, `scale`, `levels`, `reverse`, the weights and `cluster` apply,
+        Its `data`, `columns`, `missing`, `blank`, `scale`, `levels`, `answer_key`, `reverse`, the weights and
+        `cluster` apply,
         and so do `exposure`, `covariates`, `factor_covariates` and `group`.
     **fields
         Fields that override the spec's.

@@ -69,6 +69,17 @@ def exposure(text: str, flag: str) -> str | dict[str, str]:
     return {glob.strip(): column.strip() for glob, _, column in pairs}
 
 
+def answer_key(texts: Iterable[str], flag: str) -> dict[str, list[str]]:
+    """Read ``COLUMN=ANSWER,COLUMN=ANSWER``. A column that is given twice has two right answers."""
+    read: dict[str, list[str]] = {}
+    for pair in names(texts):
+        column, equals, answer = (part.strip() for part in pair.partition("="))
+        if not (column and equals):
+            raise SpecError(f"{flag} {pair}: write COLUMN=ANSWER, as in q1=B,q2=4.")
+        read.setdefault(column, []).append(answer)
+    return read
+
+
 def _options(text: str, place: str) -> dict[str, Any]:
     """Read ``key=value,key=value``. Each value is YAML, as in a spec file."""
     from ..spec.parsing import parse_yaml

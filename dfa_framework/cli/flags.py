@@ -166,6 +166,13 @@ _CODING = (
         flag_values.bands,
         multiple=True,
     ),
+    flag(
+        "--answer-key",
+        "Q=A,R=B",
+        "The right answer of each multiple-choice column, as in q1=B,q2=4.",
+        flag_values.answer_key,
+        multiple=True,
+    ),
     _list_flag("--reverse", "Columns to analyse as their top minus their value."),
     _list_flag("--missing", 'Codes that mean "no answer", beside empty cells and NA.', "X,Y"),
     flag("--blank", "0", "Read empty cells as 0, as many species tables mean them."),

@@ -12,6 +12,7 @@ from ..errors import DataError, Notice, SpecError, listing
 from ..spec.data import CLUSTER, SAMPLING_KEYS, WEIGHT_KEYS, DataSpec, RowTotal, tidy
 from ..tables.loading import load_table
 from ..tables.table import Table, quoted
+from .answer_key import marked
 from .choosing.band_answers import given_bands, with_bands
 from .choosing.blanks import blank_notices, can_be_zero, with_zeros
 from .choosing.design_columns import ROW_TOTAL, DesignColumns, find_design_columns, unstated_fields
@@ -209,7 +210,7 @@ def examine(data: Any, spec: DataSpec) -> Reading:
     """Read the data and judge its columns."""
     table, carried = load_data(data, spec)
     with explained(table.notices):
-        return _judged(table, carried, spec, measured=frozenset())
+        return _judged(marked(table, spec), carried, spec, measured=frozenset())
 
 
 def prepare(data: Any, spec: DataSpec) -> Indicators:
@@ -235,6 +236,7 @@ def prepare_as(
     if design and not (has_answers or needs_answers):
         codebook = replace(codebook, codings=())
         table = codebook.named(table)
+    table = marked(table, spec, are_new_rows=True)
     patterns = _carried_sampling(table, DataSpec()) or sampling_patterns(spec)
     # Rows that all have the weight 0 are still scored.
     present = {column.name for column in table.columns if (column.numbers != 0).any()}

@@ -18,6 +18,8 @@ from ..tables.table import LARGEST_EXACT, Column, quoted
 from .bands import unclear_advice, unclear_counts
 
 LONGEST_ANSWER = 120  # Characters. An option on a form may be a sentence, but longer text was typed.
+#: The levels of a column that `answer_key` has marked.
+MARKS = ("incorrect", "correct")
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Rules:
     #: The declared bands; or whether to read bands, with None for where they are evident.
     bands: tuple[Band, ...] | bool | None = None
     own_bands: bool = False
+    #: The right answers to a multiple-choice question.
+    key: tuple[str, ...] = ()
 
 
 def matching(key: str, pattern: str, names: Sequence[str], excused: Sequence[str] | None = ()) -> list[str]:
@@ -115,6 +119,11 @@ def column_rules(
             rules[name] = Rules(codes, scale=own, reverse=name in reverse)
         else:
             rules[name] = Rules(codes, levels=own, own_levels=True, reverse=name in reverse)
+    for name, found in entries("answer_key").items():
+        if key := _narrowest(name, found):
+            # A scale or levels would describe the options, which the marks replace.
+            key = tuple(map(str, key))
+            rules[name] = replace(rules[name], scale=None, levels=MARKS, own_levels=True, key=key)
     if spec.bands is not None:
         for name, found in entries("bands").items():
             rules[name] = _with_bands(name, rules[name], _narrowest(name, found), general(spec.bands))
@@ -142,7 +151,7 @@ def _narrowest(name: str, entries: list[tuple[str, set[str], Any]]) -> Any:
             one, another = (list(own) if isinstance(own, tuple) else own for own in (value, rival))
             raise SpecError(
                 f"The column {quoted(name)} gets {one} from {quoted(pattern)} and {another} from "
-                f"{quoted(other)}. Give it one scale or one list of levels or bands, under its own name."
+                f"{quoted(other)}. Give it one scale, one key or one list of levels or bands, under its own name."
             )
     return value
 
@@ -150,7 +159,7 @@ def _narrowest(name: str, entries: list[tuple[str, set[str], Any]]) -> Any:
 def expected_words(spec: DataSpec) -> frozenset[str]:
     """Return every missing code, level and band in a spec, folded."""
     words: list[Code] = []
-    for setting in (spec.missing, spec.levels):
+    for setting in (spec.missing, spec.levels, spec.answer_key):
         for listed in setting.values() if isinstance(setting, dict) else [setting or ()]:
             words += listed
     for bands in spec.bands.values() if isinstance(spec.bands, dict) else [spec.bands]:

@@ -70,6 +70,7 @@ class DiscreteFactorAnalysis(TransformerMixin, BaseEstimator):  # type: ignore[m
         scale: Iterable[int] | Mapping[str, Iterable[int]] | None = None,
         levels: OneOrMore[str | int] | Mapping[str, OneOrMore[str | int]] | None = None,
         bands: bool | OneOrMore[str | int] | Mapping[str, Any] | None = None,
+        answer_key: Mapping[str, OneOrMore[int | float | str]] | None = None,
         reverse: OneOrMore[str | int] | None = None,
         skip_constant_rows: OneOrMore[int | float | str] | None = None,
         skip_trial_rows: bool | None = None,
@@ -104,6 +105,7 @@ class DiscreteFactorAnalysis(TransformerMixin, BaseEstimator):  # type: ignore[m
         self.scale = scale
         self.levels = levels
         self.bands = bands
+        self.answer_key = answer_key
         self.reverse = reverse
         self.skip_constant_rows = skip_constant_rows
         self.skip_trial_rows = skip_trial_rows

@@ -146,6 +146,13 @@ def _levels(value: Any) -> Names:
     return levels
 
 
+def _right_answers(value: Any) -> tuple[Code, ...]:
+    answers = tuple(map(_code, _items(value)))
+    if not answers or any(str(answer).strip() in ("", "nan") for answer in answers):
+        raise ValueError("the right answer is missing.")
+    return answers
+
+
 def _bands(value: Any) -> bool | Names:
     if isinstance(value, bool):
         return value
@@ -288,6 +295,10 @@ class DataSpec(BaseModel):
         default=None,
         description="Bands of counts, as in [0, 1-2, 3+] or [1=0, 2=1-2, 3=3+]; or true or false. Also per column.",
     )
+    answer_key: dict[str, tuple[Code, ...]] | None = Field(
+        default=None,
+        description="The right answer of each multiple-choice column, or several; analysed as 1.",
+    )
     reverse: Names | None = Field(
         default=None, description="Columns to analyse as their top minus their value."
     )
@@ -386,6 +397,18 @@ class DataSpec(BaseModel):
     @classmethod
     def _missing(cls, value: Any) -> Any:
         return _per_column(value, lambda codes: tuple(map(_code, _items(codes))))
+
+    @field_validator("answer_key", mode="before", json_schema_input_type=dict[str, Code | list[Code]] | None)
+    @classmethod
+    def _keys(cls, value: Any) -> Any:
+        value = value.to_dict() if hasattr(value, "to_dict") else value
+        if value is not None and not isinstance(value, Mapping):
+            raise ValueError("expected each column with its right answer, as in {q1: B, q2: 4}.")
+        return _per_column(value, _right_answers)
+
+    @field_serializer("answer_key")
+    def _short_keys(self, value: dict[str, tuple[Code, ...]] | None) -> Any:
+        return value and {name: key[0] if len(key) == 1 else list(key) for name, key in value.items()}
 
     @field_validator("skip_constant_rows", mode="before")
     @classmethod

@@ -33,6 +33,8 @@ class SimulationKeywords(TypedDict, total=False):
     """Text answers in order, analysed as 0, 1, 2, ...; also per column."""
     bands: bool | OneOrMore[str | int] | Mapping[str, bool | OneOrMore[str | int]] | None
     """Bands of counts, as in [0, 1-2, 3+] or [1=0, 2=1-2, 3=3+]; or true or false. Also per column."""
+    answer_key: Mapping[str, OneOrMore[int | float | str]] | None
+    """The right answer of each multiple-choice column, or several; analysed as 1."""
     reverse: OneOrMore[str | int] | None
     """Columns to analyse as their top minus their value."""
     skip_constant_rows: OneOrMore[int | float | str] | None

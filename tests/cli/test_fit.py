@@ -38,6 +38,7 @@ def test_a_fixed_model_gives_the_likelihood_of_scipy(command, counts):
     ("flags", "fields"),
     [
         ("--columns a,b --columns c", {"columns": ["a", "b", "c"]}),
+        ("--answer-key a=1,b=2 --answer-key a=2", {"answer_key": {"a": [1, 2], "b": 2}}),
         ("--scale -1 20 --reverse c", {"scale": [-1, 20], "reverse": ["c"]}),
         ("--missing -9,4", {"missing": [-9, 4]}),
         ("--weights c", {"weights": "c"}),

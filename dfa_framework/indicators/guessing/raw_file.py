@@ -223,6 +223,7 @@ def _asked(guessed: Guess) -> set[str]:
         return {c.column.name for c in guessed.reading.chosen}
     members = [member for listed in (spec.factors or {}).values() for member in listed]
     patterns = [*members, *(spec.indicators or ()), *(spec.fixed or ()), *(spec.reverse or ())]
+    patterns += spec.answer_key or ()
     patterns += spec.scale if isinstance(spec.scale, Mapping) else ()
     names = [c.column.name for c in _possible_items(guessed)]
     return {name for pattern in patterns for name in match_columns(pattern, names)}

@@ -5,18 +5,22 @@ The bounds by which candidates are passed over are rules of thumb, with room to 
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations, islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..contracts.criterion import CLEAR_DIFFERENCE
+from ..contracts.family import Family
 from ..contracts.loadings import LinkedLoadings
+from ..contracts.plugin import Parametric
 from ..contracts.search import RotationSearch
 from ..errors import listing
 from ..model import defaults
 from ..model.structure import found_structure
 from ..optimiser.runs import value_at
+from ..spec.model import Spec
 from ..spec.plugin_fields import AUTO
 from .candidates import CANNOT_BE_FITTED, Analysis, best_of
 from .contest import Candidate, Contest, Entry, Fields, model_name
@@ -45,6 +49,10 @@ _MOST_OF_FIRST_GAIN = 2
 _MOST_MENDED = 2
 #: From this `Likelihood.cost` of a usual candidate, as large counts have, the models share one search.
 _COSTLY = 400_000
+#: Another item model is tried if the fit's `Likelihood.cost` is below this, as with 30 items of 1,000 rows.
+_CHEAP = 1e7
+#: Guessing is tried only on a test of one factor with this many items and rows. Fewer cannot show a floor.
+_ITEMS_FOR_GUESSING, _ROWS_FOR_GUESSING = 10, 500
 
 
 def of_every_entry(contest: Contest, entries: Sequence[Entry], may_share_search: bool) -> list[Analysis]:
@@ -106,6 +114,7 @@ def of_discrete_columns(
     5. If an additive model is still within reach, its own search runs.
     6. If that leads with another number of factors, linked factors get the same number.
     7. Counts that could be ``ratings`` are fitted as such.
+    8. If ratings or marks lead under linked factors, another item model is tried where that is cheap.
     """
     stages = _Stages(contest, base, families)
     stages.first_of_each_kind()
@@ -114,7 +123,9 @@ def of_discrete_columns(
     stages.other_families()
     fits = _with_additive_searches(contest, base, stages.fits, islice(stages.within_reach(), _MOST_SEARCHES))
     fits += _linked_on_equal_terms(contest, base, fits)
-    return fits if ratings is None else fits + _clearly_better_as_ratings(contest, ratings, fits)
+    if ratings is not None:
+        return fits + _clearly_better_as_ratings(contest, ratings, fits)
+    return fits + _other_item_model(contest, base, best_of(fits))
 
 
 def _linked_on_equal_terms(contest: Contest, base: Candidate, fits: Sequence[Analysis]) -> list[Analysis]:
@@ -142,6 +153,43 @@ def _clearly_better_as_ratings(
         )
         return []
     return rated
+
+
+def _other_item_model(contest: Contest, base: Candidate, leader: Analysis) -> list[Analysis]:
+    """Return the leader's structure under its rival, unless that leads too little to be worth a less usual model."""
+    fitted, spec = leader.fitted, base.spec
+    model, n_factors = fitted.sample.model, len(fitted.structure.factors)
+    is_open = (
+        spec.family == AUTO and spec.modifiers is None and not (spec.indicators or spec.fixed or spec.equal)
+    )
+    is_graded = all(family.name == defaults.SCALE_FAMILY for family in model.columns.families)
+    is_linked = model.loadings.name == defaults.LINKED and n_factors > 0 and not model.rotation
+    if (
+        not (is_open and is_graded and is_linked)
+        or sum(part.cost for part in fitted.likelihoods.values()) > _CHEAP
+    ):
+        return []
+    rival: Fields = defaults.RIVAL_OF_RATINGS
+    if all(coding.top == 1 for coding in model.codings):
+        if n_factors > 1 or len(model.names) < _ITEMS_FOR_GUESSING or fitted.sample.n < _ROWS_FOR_GUESSING:
+            return []
+        rival = defaults.RIVAL_OF_MARKS
+    fields, task = _fields_of(leader) | rival, "Trying another item model"
+    fits = contest.run(replace(base, held=fitted.structure), [fields], task)
+    if not fits or fits[0].score > leader.score:
+        return fits
+    if leader.score - fits[0].score < CLEAR_DIFFERENCE:
+        contest.skip(model_name(fields), "It fits hardly better than the usual item model.")
+        return []
+    # A result tells how its structure was found, so the winner gets its own search.
+    return fits if base.held or spec.factors is not None else contest.run(base, [fields], task)
+
+
+def _needs_linked_factors(spec: Spec) -> bool:
+    """Say whether the spec names an item model, which additive factors would reduce to another."""
+    plugins = [plugin for plugin in (spec.family, *(spec.modifiers or ())) if isinstance(plugin, Parametric)]
+    has_link = isinstance(spec.family, Family) and spec.family.linked_by is not None
+    return has_link or any(p.without_factor is not None for plugin in plugins for p in plugin.parameters)
 
 
 def _adds(fit: Analysis) -> bool:
@@ -249,7 +297,8 @@ class _Stages:
 
     def first_of_each_kind(self) -> None:
         kinds = [self._general.fields | _kind(self._base, defaults.LINKED)]
-        if self._spec.loadings == AUTO and not isinstance(self._spec.search, RotationSearch):
+        is_linked = isinstance(self._spec.search, RotationSearch) or _needs_linked_factors(self._spec)
+        if self._spec.loadings == AUTO and not is_linked:
             kinds.append(self._best_independence.fields | _kind(self._base, defaults.ADDITIVE))
         self.fits += self._contest.run(self._base, kinds, "Comparing kinds of model")
         self._contest.require(self.fits)

@@ -45,9 +45,9 @@ def error_variances_of(
     offsets = _mean_offsets(sample, matrices)
     alike: dict[tuple[LinkedComponent, bool], list[int]] = {}
     for place, (j, own) in enumerate(zip(columns, geometry.components, strict=True)):
-        alike.setdefault((own, own.component.has_information and not observations[j].modifiers), []).append(
-            place
-        )
+        alike.setdefault(
+            (own, own.component.has_information and observations[j].keeps_all(own.component.support)), []
+        ).append(place)
     for (own, is_stated), places in alike.items():
         stated = None if of_families else own.response.error_variance
         if variance := stated or own.component.link.error_variance:

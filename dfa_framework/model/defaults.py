@@ -18,6 +18,8 @@ COUNT_FAMILIES = ("poisson", "negative_binomial")
 COUNT_MODIFIERS = ("zero_inflation",)
 #: If some columns have a scale, `auto` also tries the first on those and the second on the others.
 SCALE_FAMILY, UNSCALED_FAMILY = "ordinal", "negative_binomial"
+#: What it weighs against the first under linked factors, on ratings and on answers that are right or wrong.
+RIVAL_OF_RATINGS, RIVAL_OF_MARKS = {"family": "partial_credit"}, {"modifiers": ["guessing"]}
 #: What it tries on continuous columns: the first on any, and the others on positive ones.
 SIGNED_FAMILY, POSITIVE_FAMILIES = "normal", ("gamma", "lognormal")
 #: The loadings of each kind of model, which `loadings: auto` compares. The first is the default.

@@ -50,7 +50,7 @@ class SimulationKeywords(TypedDict, total=False):
     cluster: str | None
     """A column; rows that share its value may be dependent."""
     exposure: str | RowTotal | Mapping[str, Any] | Mapping[str, str] | None
-    """A column of positive numbers that multiplies every mean; one by name or glob; or {row_total: true}."""
+    """A positive column that multiplies every mean; one by name or glob; or {row_total: true}."""
     covariates: OneOrMore[str | int] | None
     """Names, globs or interactions (a:b) that act on each column's own part."""
     factor_covariates: OneOrMore[str | int] | None

@@ -43,8 +43,12 @@ def test_it_finds_the_scales_and_says_what_it_chose(explored, codes):
     assert codes(explored) == ["columns_skipped"]
     assert '"age"' in explored.dfa.warnings[0]["message"]
     assert ": a2, b2." in notes(explored)["keying"]
-    lead = explored.model_delta.max().item()
-    assert f"Second, {lead:,.1f} worse in AIC: 2 additive factors" in notes(explored)["chosen"]
+    by_rank = explored.model_delta.sortby(explored.model_delta)
+    second = (
+        f"Second, {by_rank[1].item():,.1f} worse in AIC: 2 linked factors by simple_structure, partial_credit"
+    )
+    assert second in notes(explored)["chosen"]
+    assert len(by_rank) == 3 and "linked" not in by_rank["model"][2].item()
 
 
 def test_its_spec_repeats_it(raw, explored):

@@ -138,3 +138,39 @@ def test_a_wrong_kernel_or_information_is_caught():
         with pytest.raises(BrokenRule) as caught:
             check_family(family(), examples=3)
         assert caught.value.rule == rule
+
+
+@pytest.mark.filterwarnings("ignore::dfa_framework.DFAWarning")
+@pytest.mark.parametrize(
+    ("curves", "model"),
+    [
+        (
+            [softmax(1.5 * THETA * np.arange(4) + [0, 0, 0, -b], axis=1) for b in range(-2, 4)],
+            "partial_credit;",
+        ),
+        (
+            [-np.diff(expit(2 * THETA - [-b, 0, b]), axis=1, prepend=1, append=0) for b in (0.5, 1, 3) * 2],
+            "ordinal;",
+        ),
+        (
+            [0.75 * expit([-3, 3] * (THETA - b)) + [0, 0.25] for b in np.linspace(-1, 1, 12)],
+            "ordinal with guessing;",
+        ),
+        ([expit([-1.5, 1.5] * (THETA - b)) for b in np.linspace(-1, 1, 12)], "ordinal;"),
+    ],
+)
+def test_explore_chooses_the_item_model_that_made_the_data(curves, model):
+    result = dfa.explore(draw(np.random.default_rng(0), curves, 2000), scale=(0, curves[0].shape[1] - 1))
+    assert result.attrs["description"].startswith(model)
+    assert any("partial_credit" in name or "guessing" in name for name in result["model"].values)
+    assert list(result.dfa.factors) == ["F1"]
+    assert dfa.fit(result["observed"].values, result.dfa.spec)["aic"].item() == pytest.approx(
+        result["aic"].item()
+    )
+
+
+def test_a_named_item_model_gets_linked_factors_alone():
+    fields, truth = CASES["partial_credit"]
+    result = dfa.fit(draw(np.random.default_rng(0), truth, 300), **fields)
+    assert result.attrs["description"] == "partial_credit; loadings: linked"
+    assert result.sizes.get("model", 1) == 1

@@ -76,6 +76,12 @@ class Observation:
         """How many different values can be recorded."""
         return np.inf if self.top is None else len(np.unique(self.record(np.arange(self.low, self.top + 1))))
 
+    def keeps_all(self, support: int | None) -> bool:
+        """Say whether every total up to a family's largest value, if it has one, is recorded as itself."""
+        if not self.modifiers or support is None:
+            return not self.modifiers
+        return np.array_equal(self.record(totals := np.arange(support + 1)), totals)
+
     def record(self, totals: IntArray) -> FloatArray:
         """Return what is recorded for each total, with NaN where it is never observed."""
         recorded = totals.astype(float)

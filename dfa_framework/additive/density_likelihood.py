@@ -124,7 +124,7 @@ class DensityLikelihood(RowLikelihood):
             parts = [(1 - shift) * x + shift * np.mean(slice_means(x, weights) or 0) for x in values - factor]
             for node, x in zip(root.walk(), [*parts, factor], strict=False):
                 component = node.component
-                found = marginal_coordinates(component, component.family, slice_means(x, weights))
+                found = marginal_coordinates(component, component, slice_means(x, weights))
                 for group in range(self._sample.model.design.n_groups):
                     z[self.coordinates.by_block[node.block._replace(group=group)][: component.size]] = found
         return z

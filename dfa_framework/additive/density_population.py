@@ -6,11 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, in_runs
-from ..contracts.family import ContinuousFamily
 from ..contracts.parameters import ByName
 from ..indicators.rows import Rows
 from ..model.columns.components import Component
-from ..model.columns.continuous_draws import continuous_draws
+from ..model.columns.continuous_draws import component_draws
 from ..model.columns.lattice import N_CELLS, Lattice
 from ..model.population.population import Draws, Moments, Population, Posterior, Predictive
 from ..model.population.views import BinnedMoments, BinnedPopulation, Bins, LatentClasses
@@ -46,9 +45,8 @@ class DensityPopulation(Population):
 
     def draw_given(self, rng: np.random.Generator, rows: Rows) -> Draws:
         def own(node: TreeNode) -> FloatArray:
-            assert isinstance(node.component.family, ContinuousFamily)
-            return continuous_draws(
-                node.component.family, node.values(self.point, rows.design), rng, len(rows.weights)
+            return component_draws(
+                node.component, node.values(self.point, rows.design), rng, len(rows.weights)
             )
 
         values = np.empty(rows.values.shape, order="F")
@@ -221,8 +219,7 @@ class DensityPopulation(Population):
 
 def on_lattice(component: Component, values: ByName) -> tuple[Lattice, FloatArray]:
     """Return a component's lattice, and the probabilities (row, cell) at parameters (row,)."""
-    assert isinstance(component.family, ContinuousFamily)
-    lattice = Lattice(component.slices, not component.family.takes_negative())
+    lattice = component.lattice
     log = (
         component.log_pmf(lattice.nodes, {name: value[:, None] for name, value in values.items()})
         + lattice.log_widths
@@ -239,7 +236,7 @@ def on_lattice(component: Component, values: ByName) -> tuple[Lattice, FloatArra
 
 def density_moments(component: Component, values: ByName) -> FloatArray:
     """Return a continuous component's mean and variance (2, row)."""
-    if own := component.family.moments(**values):
+    if not component.modifiers and (own := component.family.moments(**values)):
         return np.array(np.broadcast_arrays(*own))
     lattice, masses = on_lattice(component, values)
     mean = masses @ lattice.nodes

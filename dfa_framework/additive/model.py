@@ -203,6 +203,10 @@ class AdditiveModel(Model):
                     f"Additive factors of continuous columns need positive, continuous families, which "
                     f"{family.shown_name} is not. {instead}."
                 )
+        if with_zeros := [j for j in self.continuous if self.columns.component(j).modifiers]:
+            raise SpecError(
+                f"A sum of positive parts is never 0, as {self._quoted(with_zeros)} can be. {instead}."
+            )
         if self.factor_modifiers:
             raise SpecError(
                 f"{self.factor_modifiers[0].name} acts on counts, and the factors are continuous."

@@ -112,11 +112,13 @@ def load_default_spec(spec: SpecLike, plugins: Iterable[PluginSource], **fields:
     # Only open loadings let factors overlap, so the spec is checked as that first.
     opened = load_open_spec(spec, plugins, **fields)
     is_count_family = isinstance(opened.family, Family) and _is_for_counts(opened.family)
-    is_rotated = opened.family != AUTO and isinstance(opened.search, RotationSearch)
+    is_rotated = isinstance(opened.search, RotationSearch)
+    # A rotation of counts may go through a link or through a copula. One of another named family takes the link.
+    family_settles = opened.family != AUTO and is_count_family != is_rotated
     # A search that fits every candidate is practical only with additive factors.
     searches_by_fitting = opened.search is not None and not opened.search.takes_n_factors
     has_additive_key = opened.factor_family is not None or opened.factor_modifiers is not None
-    is_settled = is_count_family or is_rotated or searches_by_fitting or has_additive_key
+    is_settled = family_settles or searches_by_fitting or has_additive_key
     return load_spec(spec, plugins, **fields) if is_settled else opened
 
 

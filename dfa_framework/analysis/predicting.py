@@ -20,7 +20,7 @@ from ..model.population.population import Population, Predictive
 from ..results.restore import restore_population
 from .array_labels import with_labels
 from .new_rows import complete_runs, reading_spec, rows_for, seeded, warn_of_impossible
-from .warning import emit
+from .warning import cut_draws, emit, warn_of_means
 
 
 def predict(result: xr.Dataset, data: Any = None) -> xr.Dataset:
@@ -29,6 +29,7 @@ def predict(result: xr.Dataset, data: Any = None) -> xr.Dataset:
     new, _ = rows_for(
         result, population.model, data, "The other cells are predicted without it.", needs_answers=False
     )
+    warn_of_means(result)
     mean, variance = predicted(population, new.rows)
     ruled_out = np.isnan(mean).any(axis=1) & ~new.rows.lacks_design
     unscored = list(new.unscored)
@@ -63,6 +64,7 @@ def impute(result: xr.Dataset, data: Any = None, m: int = 5, seed: int | None = 
         raise SpecError(f"m is the number of completed data sets, from 1 up, not {m!r}.")
     rng, population = seeded(seed), restore_population(result)
     new, _ = rows_for(result, population.model, data, "It is drawn anew, as a missing cell is.")
+    warn_of_means(result)
     gaps = np.setdiff1d(np.flatnonzero(np.isnan(new.rows.values).any(axis=1)), np.array(new.unscored, int))
     incomplete = new.rows.take(gaps)
     ruled_out, runs = np.zeros(len(new.labels), dtype=bool), []
@@ -81,6 +83,7 @@ def impute(result: xr.Dataset, data: Any = None, m: int = 5, seed: int | None = 
                 values[run] = np.where(
                     np.isnan(rows.values), population.draw_given(rng, rows).values, rows.values
                 )
+            emit(cut_draws(population.model, np.where(np.isnan(given), values, 0)))
             frame = to_frame(values, new.codings)
             if new.design:
                 frame = frame.join(design_frame(new.design, new.rows.design))

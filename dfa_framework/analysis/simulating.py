@@ -27,7 +27,7 @@ from ..results.restore import restore_population
 from ..spec.keywords import SimulationKeywords
 from ..spec.loading import SpecLike, load_spec
 from ..spec.model import Spec
-from .warning import emit
+from .warning import cut_draws, emit, warn_of_means
 
 
 class _KnownRows(NamedTuple):
@@ -78,6 +78,7 @@ def simulate(
                 f"A result is simulated as it was fitted, so {', '.join(fields)} cannot be given."
             )
         population = restore_population(model)
+        warn_of_means(model)
         known = _design_of_result(population, design)
         n = round(float(model["n_observations"])) if n is None and design is None else n
     else:
@@ -95,6 +96,7 @@ def simulate(
         raise SpecError(f"seed is a whole number from 0 up, not {seed!r}.") from None
     rows = np.empty((int(n), 0)) if known is None else _design_rows(known, int(n), rng)
     values, codings = population.draw(rng, rows), population.model.codings
+    emit(cut_draws(population.model, values))
     frame = to_frame(values, codings)
     if known is not None:
         frame = frame.join(design_frame(population.model.design, rows))

@@ -67,4 +67,5 @@ def _in_words(fitted: Fitted) -> str:
     if not count:
         return f"no factor, {families}"
     how = f" by {model.spec.search.name}" if model.spec.search else ""
-    return f"{count} {_kind(fitted)} factor{'s' if count > 1 else ''}{how}, {families}"
+    kind = model.loadings.name if model.loadings.keeps_margins else _kind(fitted)
+    return f"{count} {kind} factor{'s' if count > 1 else ''}{how}, {families}"

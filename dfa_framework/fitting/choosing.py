@@ -55,4 +55,4 @@ def compared(
         may_share_search = base.held is None and spec.factors is None and not for_table
         fits = stages.of_every_entry(contest, entries, may_share_search)
     contest.require(fits)
-    return fits
+    return contest.without_vetoed(fits) if spec.loadings == AUTO and not for_table else fits

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 from .. import progress
@@ -19,6 +20,7 @@ from ..spec.plugin_fields import AUTO
 from .candidates import CANNOT_BE_FITTED, Analysis, differs, located, prepared
 from .fitted import Fitted, fit_sample
 from .forecast import expect_fits
+from .implied_means import FAR_OFF
 from .parallel import Workers
 
 #: Fields of a spec, by name.
@@ -93,6 +95,25 @@ class Contest:
                     fits[entry] = Analysis(entry.data, outcome)
                 advance(1)
         return fits
+
+    def without_vetoed(self, fits: Sequence[Analysis]) -> list[Analysis]:
+        """Return the fits without those that lead although the data contradict their means.
+
+        If the data contradict them all, those stay that are about as near as any.
+        """
+        ranked = sorted(fits, key=lambda fit: fit.score)
+        if any(not fit.fitted.contradiction.columns for fit in ranked):
+            vetoed = list(takewhile(lambda fit: fit.fitted.contradiction.columns, ranked))
+        else:
+            allowed = FAR_OFF * min((fit.fitted.contradiction.factor for fit in ranked), default=1)
+            vetoed = list(takewhile(lambda fit: fit.fitted.contradiction.factor > allowed, ranked))
+        for fit in vetoed:
+            fitted, lead = fit.fitted, ranked[len(vetoed)].score - fit.score
+            self.skip(
+                model_name(dict(fitted.sample.model.spec)),
+                f"It leads by {lead:,.1f}, but the data contradict its means: {fitted.contradiction.columns}.",
+            )
+        return [fit for fit in fits if not any(fit is other for other in vetoed)]
 
     def difference(self, data: Indicators) -> str:
         """Say how these data differ from the first that were asked about; nothing if they do not."""

@@ -20,6 +20,9 @@ from ..spec.loading import load_spec
 from ..spec.plugin_fields import AUTO
 from .contest import Candidate, Contest, Fields
 
+#: The chance that measurements are taken to have zeros apart, although 0 is a value like its neighbour.
+_LEVEL = 0.01
+
 
 def has_scale(data: Indicators) -> bool:
     """Say whether any column is on a scale."""
@@ -103,20 +106,38 @@ def continuous_families(contest: Contest, base: Candidate) -> list[Fields]:
     by_column: Fields = dict(spec.indicators or {})
     covered = {name for pattern in by_column for name in match_columns(pattern, data.names)}
     signed, positive = [], []
+    with_zeros = _with_zeros(base, [c.name for c in data.codings if c.continuous and c.name not in covered])
     for coding, column in zip(data.codings, data.rows.values.T, strict=True):
         if coding.name in covered:
             continue
         if not coding.continuous:
             family = defaults.UNSCALED_FAMILY if coding.top is None else defaults.SCALE_FAMILY
             by_column[coding.name] = {"family": family, "modifiers": spec.modifiers or []}
-        elif np.nanmin(column) <= 0:
+        elif np.nanmin(column) <= 0 and coding.name not in with_zeros:
             signed.append(coding.name)
         else:
             positive.append(coding.name)
     families = _crossed([defaults.SIGNED_FAMILY], [{"modifiers": [], "indicators": by_column or None}])
+    if with_zeros:
+        # The normal would give those zeros a density, which cannot be compared with a probability.
+        families = []
+        contest.assume(
+            f"These columns are often exactly 0, and else skewed, so they have a {defaults.ZEROS_MODIFIER} in every "
+            f"model: {listing(with_zeros)}."
+        )
     if positive:
-        by_column = by_column | {name: {"family": defaults.SIGNED_FAMILY} for name in signed}
-        families += _crossed(defaults.POSITIVE_FAMILIES, [{"modifiers": [], "indicators": by_column or None}])
+        plain: Fields = {"modifiers": []} if with_zeros else {}
+        by_column = by_column | {name: {"family": defaults.SIGNED_FAMILY, **plain} for name in signed}
+        by_column |= {name: plain for name in positive if with_zeros and name not in with_zeros}
+        by_column |= {
+            pattern: own.model_copy(update={"modifiers": own.modifiers or ()})
+            for pattern, own in (spec.indicators or {}).items()
+            if with_zeros and own.family
+        }
+        modifiers = [defaults.ZEROS_MODIFIER] if with_zeros else []
+        families += _crossed(
+            defaults.POSITIVE_FAMILIES, [{"modifiers": modifiers, "indicators": by_column or None}]
+        )
     if signed and positive:
         contest.assume(
             f"These columns can be 0 or negative, so they are normal in every model: {listing(signed)}."
@@ -125,6 +146,33 @@ def continuous_families(contest: Contest, base: Candidate) -> list[Fields]:
         reason = "They need positive values, which no continuous column has throughout."
         contest.skip(" and ".join(defaults.POSITIVE_FAMILIES), reason)
     return families
+
+
+def _with_zeros(base: Candidate, measured: Sequence[str]) -> list[str]:
+    """Name the measurements that start at 0, if that is a value apart and the rest are amounts.
+
+    It is apart if, in some column, 0 is far commoner than the next value. The rest are amounts if the lognormal fits
+    them better than the normal does, which it does not for a slider that some push to its end. A spec's
+    modifiers settle it.
+    """
+    from scipy.special import bdtrc
+
+    data, modifiers = base.data, base.spec.modifiers
+    columns = {name: data.rows.values[:, data.names.index(name)] for name in measured}
+    columns = {name: column for name, column in columns.items() if np.nanmin(column) == 0}
+    if modifiers is not None:
+        return (
+            list(columns) if any(modifier.name == defaults.ZEROS_MODIFIER for modifier in modifiers) else []
+        )
+    is_apart, gain, weights = False, 0.0, data.rows.weights
+    for column in columns.values():
+        x, of_x = column[column > 0], weights[column > 0]
+        zeros, nexts = round(weights[column == 0].sum()), round(of_x[x == x.min()].sum())
+        is_apart |= zeros > 0 and bdtrc(zeros - 1, zeros + nexts, 0.5) < _LEVEL / len(columns)
+        if np.ptp(x):
+            variance, of_logs = (np.cov(values, aweights=of_x, ddof=0) for values in (x, np.log(x)))
+            gain += of_x.sum() * np.log(variance / of_logs) / 2 - of_x @ np.log(x)
+    return list(columns) if is_apart and gain > 0 else []
 
 
 def _scale_family(base: Candidate) -> Fields:

@@ -25,6 +25,7 @@ from ..optimiser.floors import off_their_ends
 from ..optimiser.information import examine, interior_of
 from ..optimiser.likelihood import Likelihood, Maximum
 from ..optimiser.uncertainty import Examined
+from .implied_means import Contradiction, contradiction
 from .parallel import Workers, one_thread
 from .parts import PartFit, is_slow
 from .scorer import Scorer
@@ -122,6 +123,13 @@ class Fitted:
     def population(self) -> Population:
         """The fitted distribution."""
         return self.sample.model.population(self.sample, self.structure, self.point())
+
+    @cached_property
+    def contradiction(self) -> Contradiction:
+        """How far the data contradict the fitted means, before the edges are settled."""
+        with one_thread():
+            point = self.point(settled=False)
+        return contradiction(self.sample.model.population(self.sample, self.structure, point))
 
     @cached_property
     def without_factors(self) -> Population:

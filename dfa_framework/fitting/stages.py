@@ -43,8 +43,6 @@ _MOST_SEARCHES = 2
 _LOSS_PER_COLUMN = 2
 #: Where linked fits are slow, a modifier is tried only if it gains this share of what the factors do.
 _WORTHWHILE_SHARE = 0.1
-#: Where they are slow a rotation gets two factors, and is taken to gain at most this many times what one does.
-_MOST_OF_FIRST_GAIN = 2
 #: Factors also mend a family's margins, but are taken to mend at most this many times the leader's gain.
 _MOST_MENDED = 2
 #: From this `Likelihood.cost` of a usual candidate, as large counts have, the models share one search.
@@ -73,8 +71,13 @@ def of_measurements(contest: Contest, base: Candidate, families: Sequence[Fields
     data, spec = base.data, base.spec
     if spec.loadings not in (None, AUTO):
         return contest.run(base.varied(_sorting(base)), families, "Comparing families")
-    families = _unless_symmetric(contest, base, families)
+    has_normal = families[0].get("family", defaults.SIGNED_FAMILY) == defaults.SIGNED_FAMILY
+    families = (_unless_symmetric if has_normal else _with_best_margins)(contest, base, families)
     fits = contest.run(base.varied(_kind(base, defaults.LINKED)), families, "Comparing families")
+    if spec.loadings == AUTO:
+        unlike = [fit for fit in fits if model_name(_margins_of(fit)) not in defaults.SAME_UNDER_COPULA]
+        if unlike:
+            fits += contest.run(base, [_under_copula(best_of(unlike))], "Trying a copula")
     all_positive = all(coding.continuous for coding in data.codings) and np.nanmin(data.rows.values) > 0
     if not all_positive or isinstance(spec.search, RotationSearch):
         return fits
@@ -83,6 +86,15 @@ def of_measurements(contest: Contest, base: Candidate, families: Sequence[Fields
     fits += additive
     fits = _with_additive_searches(contest, base, fits, (fit for fit in additive if _gains_enough(fit, fits)))
     return fits + _linked_on_equal_terms(contest, base, fits)
+
+
+def _under_copula(linked: Analysis) -> Fields:
+    """Return the fields of the same model with a copula. That is slower, so it takes over the number of factors."""
+    fields, structure = _fields_of(linked) | {"loadings": defaults.COPULA}, linked.fitted.structure
+    search = linked.fitted.sample.model.spec.search
+    if search and search.takes_n_factors and structure.factors:
+        fields["n_factors"] = len(structure.factors)
+    return fields
 
 
 def _unless_symmetric(contest: Contest, base: Candidate, families: Sequence[Fields]) -> Sequence[Fields]:
@@ -95,6 +107,14 @@ def _unless_symmetric(contest: Contest, base: Candidate, families: Sequence[Fiel
         return families
     contest.skip(" and ".join(map(model_name, families[1:])), "The normal fits the margins far better.")
     return families[:1]
+
+
+def _with_best_margins(contest: Contest, base: Candidate, families: Sequence[Fields]) -> Sequence[Fields]:
+    """Return the one family that suits the margins best. Amounts with zeros are too slow to give factors to each."""
+    margins = contest.run(_without_factors(base), families, "Fitting the margins")
+    contest.require(margins)
+    best = _margins_of(best_of(contest.without_vetoed(margins)))
+    return [fields for fields in families if model_name(fields) == model_name(best)]
 
 
 def _without_factors(base: Candidate) -> Candidate:
@@ -111,16 +131,19 @@ def of_discrete_columns(
     2. The most general family gets linked factors, and the best family additive ones on the same groups.
     3. Counts get a rotation too.
     4. The other families are tried where the fits so far give them a chance.
-    5. If an additive model is still within reach, its own search runs.
-    6. If that leads with another number of factors, linked factors get the same number.
-    7. Counts that could be ``ratings`` are fitted as such.
-    8. If ratings or marks lead under linked factors, another item model is tried where that is cheap.
+    5. The best linked factors of counts get a copula. A leader whose means the data contradict drops out.
+    6. If an additive model is still within reach, its own search runs.
+    7. If that leads with another number of factors, linked factors get the same number.
+    8. Counts that could be ``ratings`` are fitted as such.
+    9. If ratings or marks lead under linked factors, another item model is tried where that is cheap.
     """
     stages = _Stages(contest, base, families)
     stages.first_of_each_kind()
     if _search_is_open(base) and base.spec.loadings == AUTO and not has_scale(base.data):
         stages.rotation()
     stages.other_families()
+    if base.spec.loadings == AUTO and any(coding.top is None for coding in base.data.codings):
+        stages.copula()
     fits = _with_additive_searches(contest, base, stages.fits, islice(stages.within_reach(), _MOST_SEARCHES))
     fits += _linked_on_equal_terms(contest, base, fits)
     if ratings is not None:
@@ -305,15 +328,6 @@ class _Stages:
 
     def rotation(self) -> None:
         fields = self._general.fields | {"loadings": defaults.LINKED, "search": defaults.ROTATION}
-        if self._spec.n_factors is None and any(fit.fitted.is_slow for fit in self._of_kind(linked=True)):
-            needed = self._best_independence.score - self._gain() / _MOST_OF_FIRST_GAIN
-            first = self._contest.run(self._base, [fields | {"n_factors": 1}], "Trying an ordination")
-            if first and first[0].score > needed:
-                self.fits += first
-                self._contest.skip(
-                    model_name(fields), "It is slow, and after one factor unlikely to catch up."
-                )
-                return
         self.fits += self._contest.run(self._base, [fields], "Trying an ordination")
 
     def other_families(self) -> None:
@@ -326,6 +340,15 @@ class _Stages:
                 if margins is not self._best_independence and margins.score < worst
             ]
         self.fits += self._contest.run(self._base, others, "Comparing families")
+
+    def copula(self) -> None:
+        linked = self._of_kind(linked=True)
+        if linked and (leader := best_of(linked)).fitted.structure.factors:
+            fields = _under_copula(leader)
+            # Under a link the factors add spread, which a special case of the family may lean on.
+            fields["family"] = self._general.fields.get("family", fields["family"])
+            self.fits += self._contest.run(self._base, [fields], "Trying a copula")
+        self.fits = self._contest.without_vetoed(self.fits)
 
     def within_reach(self) -> Iterator[Analysis]:
         """Yield the additive fits that a search might take into the lead, the best first."""
@@ -395,6 +418,10 @@ def _is_near_zero(fitted: Fitted, label: str) -> bool:
         z[places] = coordinates.edges[0, places]
         loss += value_at(likelihood, z) - maximum.value
     return loss < _LOSS_PER_COLUMN * len(fitted.structure.indicators) + _SLACK / 2
+
+
+def _margins_of(analysis: Analysis) -> Fields:
+    return {key: _fields_of(analysis)[key] for key in ("family", "modifiers")}
 
 
 def _fields_of(analysis: Analysis) -> Fields:

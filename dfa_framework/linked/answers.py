@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, FloatArray, IntArray, in_runs
+from ..arrays import Array, BoolArray, FloatArray, IntArray, in_runs
 from ..contracts.parameters import ByName
 from ..contracts.response_model import Curve, Tails
 from ..model.columns.cells import OPEN
@@ -62,8 +62,11 @@ class CellAnswers:
     constant: FloatArray | None = None
 
     @property
-    def are_measurements(self) -> bool:
-        return self.cells.component.is_continuous
+    def are_measurements(self) -> BoolArray | bool:
+        component = self.cells.component
+        return (
+            self.cells.low > 0 if component.is_continuous and component.modifiers else component.is_continuous
+        )
 
     def moved(self) -> Curve:
         if self.constant is None or self.cells.summed:

@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, in_runs
-from ..contracts.family import ContinuousFamily
 from ..contracts.parameters import ByName
 from ..contracts.response_model import LatentResponse
 from ..limits import FAR_SHARE, LARGEST_COUNT
 from ..model.columns.cells import OPEN
 from ..model.columns.components import FURTHEST_ETA, IMPOSSIBLE
-from ..model.columns.continuous_draws import continuous_draws, continuous_quantiles
+from ..model.columns.continuous_draws import component_draws, component_quantiles
 from ..model.columns.observation import Observation
 from .parameters.columns import LinkedComponent
 from .parameters.matrices import Matrices
@@ -226,14 +225,16 @@ class Column:
 
     def draw(self, rng: np.random.Generator, eta: FloatArray) -> FloatArray:
         """Return a recorded value for each eta."""
-        if isinstance(family := self.own.component.family, ContinuousFamily):
-            return continuous_draws(family, self.moved(eta), rng, len(eta))
+        if self.own.component.is_continuous:
+            return component_draws(self.own.component, self.moved(eta), rng, len(eta))
         return self.quantiles(rng.random(len(eta)), eta)
 
     def quantiles(self, uniform: FloatArray, eta: FloatArray) -> FloatArray:
         """Return the recorded value below which this share lies, at each eta."""
-        if isinstance(family := self.own.component.family, ContinuousFamily):
-            return continuous_quantiles(family, self.moved(eta if np.ptp(eta) else eta[:1]), uniform)
+        if self.own.component.is_continuous:
+            return component_quantiles(
+                self.own.component, self.moved(eta if np.ptp(eta) else eta[:1]), uniform
+            )
         last = self.last_total
         if last == OPEN:
             return self.observation.record(self._open_totals(uniform, eta))

@@ -54,7 +54,21 @@ def within(tails: Tails, allowed: Tails) -> Tails:
 
 
 def density_tails(component: Component, values: ByName, x: FloatArray, unit: FloatArray) -> Tails:
-    """Return those of measurements, each with its own parameters. The tail in which the density falls is integrated."""
+    """Return those of measurements, each with its own parameters. Under a modifier, 0 has a probability."""
+    if not component.modifiers:
+        return _integrated_tails(component, values, x, unit, -np.inf)
+    at_zero, positive = component.log_pmf(np.zeros(len(x)), values), np.flatnonzero(x > 0)
+    tails = np.array([np.full(len(x), -np.inf), at_zero, _less(0.0, at_zero)])
+    tails[:, positive] = _integrated_tails(
+        component, _of(values, positive), x[positive], unit[positive], at_zero[positive]
+    )
+    return Tails(*tails)
+
+
+def _integrated_tails(
+    component: Component, values: ByName, x: FloatArray, unit: FloatArray, at_zero: FloatArray | float
+) -> Tails:
+    """The tail in which the density falls is integrated. The lower one also holds the log-probability ``at_zero``."""
     assert isinstance(component.family, ContinuousFamily)
     is_real = component.family.takes_negative()
 
@@ -71,6 +85,7 @@ def density_tails(component: Component, values: ByName, x: FloatArray, unit: Flo
         rises[rows] = up > down
         terms = log_density(rows, np.where(rises[rows], -scale, scale) * _DISTANCES[:, None])
         outer[rows] = np.minimum(_log_sum(terms + _LOG_WIDTHS[:, None]) + np.log(scale), -1e-15)
+    outer = np.where(rises, np.minimum(np.logaddexp(outer, at_zero), -1e-15), outer)
     inner = _less(0.0, outer)
     return Tails(np.where(rises, outer, inner), component.log_pmf(x, values), np.where(rises, inner, outer))
 

@@ -22,8 +22,13 @@ SCALE_FAMILY, UNSCALED_FAMILY = "ordinal", "negative_binomial"
 RIVAL_OF_RATINGS, RIVAL_OF_MARKS = {"family": "partial_credit"}, {"modifiers": ["guessing"]}
 #: What it tries on continuous columns: the first on any, and the others on positive ones.
 SIGNED_FAMILY, POSITIVE_FAMILIES = "normal", ("gamma", "lognormal")
+#: What gives such a family its zeros.
+ZEROS_MODIFIER = "hurdle"
 #: The loadings of each kind of model, which `loadings: auto` compares. The first is the default.
 ADDITIVE, LINKED = "unit", "linked"
+#: The linked loadings that keep the margins, which it also tries on counts and measurements; but not on these
+#: families alone, for which the two are one model.
+COPULA, SAME_UNDER_COPULA = "copula", ("normal", "lognormal")
 #: The search that minimises the criterion, the one that sorts by correlations, and the ordination of counts.
 STEPWISE, SIMPLE_STRUCTURE, ROTATION = "stepwise", "simple_structure", "rotation"
 #: What keeps a count family within a scale.

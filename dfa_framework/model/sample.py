@@ -11,7 +11,7 @@ from ..contracts.criterion import Criterion, TreeSize, checked_penalty
 from ..errors import DataError, Notice, listing
 from ..indicators.design import centred_terms
 from ..indicators.rows import MISSING, Rows, as_codes
-from .defaults import LINKED, SIGNED_FAMILY
+from .defaults import LINKED, SIGNED_FAMILY, ZEROS_MODIFIER
 from .dependence.axes import LeadingAxes
 from .dependence.parallel_analysis import ParallelAnalysis
 from .dependence.polychoric import polychoric
@@ -33,7 +33,7 @@ def recorded(model: "Model", rows: Rows, locate: Callable[[int], str]) -> tuple[
     values = rows.values
     changed: list[str] = []
     for j, observation in enumerate(model.observations):
-        if observation.lattice and observation.lattice.positive and (rows.values[:, j] <= 0).any():
+        if observation.lattice and never_recorded(model, j, rows.values[:, j]).any():
             raise _not_positive(model, j, rows.values[:, j], locate)
         if not observation.modifiers:
             continue
@@ -57,7 +57,7 @@ def never_recorded(model: "Model", j: int, values: FloatArray) -> BoolArray:
     """Return which of a column's analysed values the model could not have recorded, whatever its parameters."""
     observation = model.observations[j]
     if observation.lattice:
-        return (values <= 0) & observation.lattice.positive
+        return observation.lattice.rules_out(values)
     return (values < observation.low) | (values > observation.high)
 
 
@@ -78,13 +78,16 @@ def _ruled_out(model: "Model", j: int, value: int, place: str) -> DataError:
 
 
 def _not_positive(model: "Model", j: int, values: FloatArray, locate: Callable[[int], str]) -> DataError:
-    coding, row, count = model.codings[j], int((values <= 0).argmax()), int((values <= 0).sum())
+    outside = never_recorded(model, j, values)
+    coding, row, count = model.codings[j], int(outside.argmax()), int(outside.sum())
     shown = f"{coding.decode(values[row]):g}"
     analysed = "" if shown == f"{values[row]:g}" else f" (analysed as {values[row]:g})"
     family = model.columns.families[j].shown_name
     others = (
         f" The column has {count - 1:,} more such {'cells' if count > 2 else 'cell'}." if count > 1 else ""
     )
+    if not values[row]:
+        others += f" If 0 is an amount like any other, use `modifiers: [{ZEROS_MODIFIER}]` with `loadings: {LINKED}`."
     return DataError(
         f'{locate(row)}, column "{coding.name}": {shown}{analysed} is not positive, as {family} needs.'
         f"{others} If it means no answer, add it to `missing`. If it stands for a value too small to measure, "

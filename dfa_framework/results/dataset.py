@@ -15,6 +15,7 @@ from ..contracts.search import FactorCount
 from ..errors import Notice
 from ..fitting.candidates import Analysis
 from ..fitting.fitted import Fitted
+from ..fitting.implied_means import mean_notices
 from ..fitting.parallel import one_thread
 from ..model.population.population import Population
 from ..model.reporter import Figure, Variables
@@ -50,6 +51,7 @@ def to_dataset(analysis: Analysis) -> xr.Dataset:
         notices: list[Notice] = [
             *data.notices,
             *soundness(fitted, found),
+            *mean_notices(fitted.population),
             *margin_notices(fitted, counts),
             *selection_notices(fitted),
             *weak_notices(factor_names, weak, fitted.reporter.weakness),

@@ -143,17 +143,22 @@ def _better_family(fitted: Fitted, j: int) -> str:
     """Name the built-in family that fits a continuous column alone best, if it clearly beats the column's own."""
     sample = fitted.sample
     answered = ~np.isnan(sample.rows.values[:, j])
+    slices, has_zeros = sample.model.codings[j].slices, bool(sample.model.columns.component(j).modifiers)
+    if has_zeros:
+        answered, slices = sample.rows.values[:, j] > 0, tuple(value for value in slices if value > 0)
     x, weights = sample.rows.values[answered, j], sample.weights[answered]
 
     def log_likelihood(family: Family) -> float:
         assert isinstance(family, ContinuousFamily)
         with np.errstate(all="ignore"):
             estimates = family.start(x, weights[None] / weights.sum())
-            given = estimates or estimates_from(family, sample.model.codings[j].slices)
+            given = estimates or estimates_from(family, slices)
             return float(weights @ family.log_pdf(x, **given))
 
     names = (SIGNED_FAMILY, *POSITIVE_FAMILIES) if x.min() > 0 else (SIGNED_FAMILY,)
-    reached = {name: log_likelihood(resolve(name, Family)) for name in names}
+    reached = {
+        name: log_likelihood(resolve(name, Family)) for name in (POSITIVE_FAMILIES if has_zeros else names)
+    }
     best = max(reached, key=lambda name: reached[name])
     return best if reached[best] > log_likelihood(sample.model.columns.families[j]) + _NOTABLE_GAIN else ""
 

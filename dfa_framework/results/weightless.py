@@ -35,5 +35,5 @@ def _recorded(model: Model, j: int, values: FloatArray) -> FloatArray:
 def _is_far(model: Model, j: int, values: FloatArray) -> BoolArray:
     slices, lattice = np.array(model.codings[j].slices), model.observations[j].lattice
     if lattice and lattice.positive:
-        slices, values = np.log(slices), np.log(values)
+        slices, values = np.log(slices[slices > 0]), np.log(np.where(values > 0, values, np.nan))
     return np.asarray(np.maximum(values - slices[-1], slices[0] - values) > _RANGES_BEYOND * np.ptp(slices))

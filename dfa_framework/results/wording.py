@@ -72,6 +72,8 @@ class ModelWording(NamedTuple):
     criterion_has_clause: bool = False
     #: The search's `n_factors_rule`.
     search_rule: str = ""
+    #: The continuous indicators whose zeros have a probability.
+    with_zeros: Sequence[str] = ()
 
 
 def wording_json(model: "Model", structure: "Structure") -> str:
@@ -118,6 +120,7 @@ def wording_json(model: "Model", structure: "Structure") -> str:
         rotated=model.rotation is not None,
         moved=_moved(model, structure) if model.design.has_offsets else {},
         normal=[model.names[j] for j in model.normal_columns],
+        with_zeros=[model.names[j] for j in model.continuous if model.columns.component(j).modifiers],
         by_criterion=not (spec.search and spec.search.takes_n_factors),
         usual_links=usual_links,
         links=_links(model, structure) if usual_links and not model.is_normal else {},

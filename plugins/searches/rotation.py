@@ -8,8 +8,8 @@ from . import _complexities
 from ._grouping import Grouper
 from ._levels import count_factors
 
-#: An ordination is read in two or three dimensions. Unasked, counts get the third only where fits are quick.
-_MOST_IF_SLOW, _MOST_FOR_COUNTS = 2, 3
+#: An ordination is read in two dimensions. Unasked, counts get more only while fits are quick, up to five.
+_MOST_IF_SLOW, _MOST_FOR_COUNTS = 2, 5
 
 _COMPLEXITIES = {
     "oblimin": _complexities.oblimin,
@@ -50,8 +50,8 @@ class Rotation(dfa.RotationSearch):
             clause=f"in which every indicator loads on every factor, and the standardized loadings are {turn}, "
             "without Kaiser's normalisation",
             n_factors_rule="takes the number of the best simple structure if the answers are ratings, and otherwise "
-            "adds factors, to a limit of three, while the criterion falls and each is beyond chance in a parallel "
-            "analysis",
+            "adds factors while the criterion falls and each is beyond chance in a parallel analysis, "
+            "up to five, or fewer once fits are slow",
         )
 
 

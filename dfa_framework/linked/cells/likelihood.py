@@ -175,6 +175,11 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         if progress.warm_start is not None:
             self.precision = RESAMPLE_PRECISION
 
+    @property
+    def resolved_cost(self) -> float:
+        """A final fit needs about four times the nodes for each further source."""
+        return float(self.cost * 4 ** self.layouts[0].n_sources)
+
     def starts(self, hints: Hints) -> list[Start]:
         end = self.resolution.climbed = self._maxima(self.coordinates.held, _FIRST_STARTS)[0]
         return [Start(self._remembered(end.position.z, end.position))]

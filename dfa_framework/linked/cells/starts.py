@@ -149,9 +149,7 @@ def _marginal_estimates(rows: GroupRows, codes: IntArray, weights: FloatArray) -
     for columns in rows.sets:
         places = np.array([rows.geometry.own_places[j] for j in columns.places])
         if columns.component.is_continuous:
-            z[places] = [
-                marginal_coordinates(c, c.component.family, c.component.slices) for c in columns.components
-            ]
+            z[places] = [marginal_coordinates(c, c.component, c.component.slices) for c in columns.components]
         else:
             entries = codes[columns.places] + columns.firsts[:, None]
             counts = weigh(entries.ravel(), np.tile(weights, len(entries)), len(columns.low))

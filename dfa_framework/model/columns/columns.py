@@ -119,7 +119,10 @@ class Columns:
         family = self.families[j]
         _check_kind(coding, family, self._modifiers[j])
         if isinstance(family, ContinuousFamily):
-            return Measurement(Column(coding.name), Lattice(coding.slices, not family.takes_negative()))
+            return Measurement(
+                Column(coding.name),
+                Lattice(coding.slices, not family.takes_negative(), bool(self._modifiers[j])),
+            )
         given = [modifier for modifier in self._modifiers[j] if isinstance(modifier, ObservationModifier)]
         observation = Observation(Column(coding.name, coding.top), given)
         # A bound within ten times the largest answer may matter, however large it is.
@@ -185,10 +188,15 @@ def _check_kind(coding: Coding, family: Family, modifiers: Sequence[Modifier]) -
             f"The column {name} was read as counts or ratings, and {family.shown_name} is continuous. A density and a "
             "probability are never compared."
         )
-    elif modifiers:
+    elif others := [m for m in modifiers if not (isinstance(m, ComponentModifier) and m.frees_zero)]:
         raise SpecError(
-            f"{modifiers[0].name} acts on counts and ratings, and {name} is continuous. Give that column "
+            f"{others[0].name} acts on counts and ratings, and {name} is continuous. Give that column "
             f"`modifiers: []` under `indicators`."
+        )
+    elif modifiers and family.takes_negative():
+        raise SpecError(
+            f"{modifiers[0].name} adds zeros to counts or to positive values, and {family.shown_name} of {name} is "
+            "neither. Give that column a positive family, or `modifiers: []` under `indicators`."
         )
 
 

@@ -18,6 +18,7 @@ from ...errors import DFAError, PluginError
 from ...limits import furthest_value
 from ...optimiser.blocks import ParameterSet
 from .cells import OPEN
+from .lattice import Lattice
 from .probing import gives_survival, with_safe_floor
 from .scaled_parameters import ScaledReal, scaled_parameters
 
@@ -152,7 +153,10 @@ class Component(Distribution):
         #: What a linked factor's unit of eta adds to the linked parameter. Only a location has the data's units.
         self.eta_unit = 1.0
         if isinstance(family, ContinuousFamily):
-            declared = [_sized(p, family, None, first) for p in scaled_parameters(family, slices)]
+            of_modifiers = declared[len(family.parameters) :]
+            declared = [
+                _sized(p, family, None, first) for p in scaled_parameters(family, slices)
+            ] + of_modifiers
             for p in declared:
                 if (
                     isinstance(p, ScaledReal)
@@ -166,6 +170,12 @@ class Component(Distribution):
             # A modifier's chain rule takes one derivative for each parameter, where a simplex has many.
             has_gradient = False
         super().__init__(" with ".join(plugin.shown_name for plugin in self.plugins), declared, has_gradient)
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        """The cells of a continuous component. Its modifiers, if it has any, give 0 a probability."""
+        assert isinstance(self.family, ContinuousFamily)
+        return Lattice(self.slices, not self.family.takes_negative(), has_zero=bool(self.modifiers))
 
     @property
     def support(self) -> int | None:
@@ -242,7 +252,10 @@ class Component(Distribution):
 
     def layers(self) -> Sequence[Distribution]:
         return [
-            *(Component(self.family, self.modifiers[:count]) for count in range(len(self.modifiers))),
+            *(
+                Component(self.family, self.modifiers[:count], slices=self.slices)
+                for count in range(len(self.modifiers))
+            ),
             self,
         ]
 
@@ -273,7 +286,7 @@ class Component(Distribution):
             return np.asarray(self.family.log_sf(x, **self.of_family(values)), dtype=float)
 
     def _evaluate(self, x: IntArray, values: ByName, with_gradient: bool) -> tuple[FloatArray, ByName]:
-        layer = _Layer(self.family, None, values)
+        layer = (_Density if self.is_continuous and self.modifiers else _Layer)(self.family, None, values)
         for modifier in self.modifiers:
             layer = _Layer(modifier, layer, values)
         return layer.log_pmf(x), layer.gradient(x) if with_gradient else {}
@@ -302,6 +315,17 @@ class _Layer:
             result = getattr(self._plugin, method)(np.asarray(x), *self._base, **self._values)
             self._known[method, id(x)] = x, result
         return self._known[method, id(x)][1]
+
+
+class _Density(_Layer):
+    """A positive density as the base of a modifier. It gives 0 no probability, whatever its formula is there."""
+
+    def log_pmf(self, x: IntArray | int) -> FloatArray:
+        return np.where(np.equal(x, 0), -np.inf, super().log_pmf(np.where(np.equal(x, 0), 1, x)))
+
+    def gradient(self, x: IntArray | int) -> ByName:
+        slopes = super().gradient(np.where(np.equal(x, 0), 1, x))
+        return {name: np.where(np.equal(x, 0), 0, slope) for name, slope in slopes.items()}
 
 
 @lru_cache(maxsize=1024)

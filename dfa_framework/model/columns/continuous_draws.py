@@ -6,7 +6,8 @@ import numpy as np
 
 from ...arrays import Array, FloatArray, in_runs
 from ...contracts.family import ContinuousFamily
-from ...contracts.parameters import within_bounds
+from ...contracts.parameters import ByName, within_bounds
+from .components import Component
 
 #: A draw's range is narrowed so many times, over so many points each time.
 _ZOOMS, _POINTS = 4, 400
@@ -18,18 +19,38 @@ _ROWS_AT_ONCE = 2_000
 _FIRST_REACH = 200.0
 
 
+def component_draws(component: Component, values: ByName, rng: np.random.Generator, count: int) -> FloatArray:
+    """Return one draw for each of ``count`` sets of parameters, which broadcast to that length."""
+    assert isinstance(component.family, ContinuousFamily)
+    draws = continuous_draws(component.family, component.of_family(values), rng, count)
+    if component.modifiers:
+        draws[rng.random(count) < np.exp(component.log_pmf(np.zeros(count), values))] = 0
+    return draws
+
+
 def continuous_draws(
     family: ContinuousFamily, values: Mapping[str, FloatArray], rng: np.random.Generator, count: int
 ) -> FloatArray:
-    """Return one draw for each of ``count`` sets of parameters, which broadcast to that length."""
+    """Return the same for a family alone."""
     draws = family.sample(rng, count, **within_bounds(family.parameters, values))
-    return continuous_quantiles(family, values, rng.random(count)) if draws is None else _valid(family, draws)
+    return _family_quantiles(family, values, rng.random(count)) if draws is None else _valid(family, draws)
 
 
-def continuous_quantiles(
+def component_quantiles(component: Component, values: ByName, shares: FloatArray) -> FloatArray:
+    """Return the values below which these shares lie, at one set of parameters or one for each."""
+    assert isinstance(component.family, ContinuousFamily)
+    if not component.modifiers:
+        return _family_quantiles(component.family, values, shares)
+    at_zero = np.exp(component.log_pmf(np.zeros(len(shares)), values))
+    of_rest = np.maximum(shares - at_zero, 0) / np.maximum(1 - at_zero, np.finfo(float).tiny)
+    return np.where(
+        shares < at_zero, 0, _family_quantiles(component.family, component.of_family(values), of_rest)
+    )
+
+
+def _family_quantiles(
     family: ContinuousFamily, values: Mapping[str, FloatArray], shares: FloatArray
 ) -> FloatArray:
-    """Return the values below which these shares lie, at one set of parameters or one for each."""
     values, quantiles = within_bounds(family.parameters, values), np.empty(len(shares))
     for rows in in_runs(len(shares), _ROWS_AT_ONCE):
         own = {

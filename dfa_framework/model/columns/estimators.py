@@ -61,12 +61,22 @@ def estimates_of_values(component: Component, values: IntArray, weights: FloatAr
     return rough_estimates(component, x, weigh(place[:-1], weights, len(x))[None] / weights.sum())
 
 
-def marginal_coordinates(parameters: ParameterSet, family: Family, slices: tuple[float, ...]) -> FloatArray:
-    """Return coordinates off the edges for a continuous family's estimates from these slices."""
+def marginal_coordinates(
+    parameters: ParameterSet, component: Component, slices: tuple[float, ...]
+) -> FloatArray:
+    """Return coordinates off the edges for a continuous component's estimates from these slices."""
+    family = component.family
     assert isinstance(family, ContinuousFamily)
-    estimates = {p.name: sum(p.typical) / 2 for p in family.parameters}
+    estimates = {p.name: sum(p.typical) / 2 for p in component.parameters}
+    if component.modifiers:
+        positive = tuple(value for value in slices if value > 0)
+        shares = np.array([[len(slices) - len(positive) + 0.5, len(positive) + 0.5]]) / (len(slices) + 1)
+        for modifier in component.modifiers:
+            of_zeros, _ = modifier.start(np.arange(2), shares) or ({}, shares)
+            estimates |= {name: float(value[0]) for name, value in of_zeros.items()}
+        slices = positive
     if len(set(slices)) > 1:
-        estimates = estimates_from(family, slices)
+        estimates |= estimates_from(family, slices)
     z = parameters.coordinates({name: np.array([value]) for name, value in estimates.items()}, 1)[0]
     return np.asarray(np.clip(z, parameters.edges[0] + MARGIN, parameters.edges[1] - MARGIN))
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import FloatArray, IntArray
+from ...arrays import BoolArray, FloatArray, IntArray
 
 #: The cells are even in the arc sinh of the standardised value, or of its log, and reach this many standard
 #: deviations. In the middle each is then a fiftieth of one.
@@ -18,9 +18,12 @@ _FURTHEST_LOG = 150.0
 
 
 class Lattice:
-    """The cells for a column with these slices; on the log scale if it is ``positive``."""
+    """The cells for a column with these slices; on the log scale if it is ``positive``.
 
-    def __init__(self, slices: Sequence[float], positive: bool) -> None:
+    If it ``has_zero``, the first cell is that one value, whose probability is no density.
+    """
+
+    def __init__(self, slices: Sequence[float], positive: bool, has_zero: bool = False) -> None:
         given = np.array(slices, dtype=float)
         transformed = np.log(given[given > 0]) if positive else given
         centre, spread = (np.median(transformed), transformed.std()) if len(transformed) else (0.0, 1.0)
@@ -35,6 +38,13 @@ class Lattice:
         self.positive, self.centre = positive, float(points[N_CELLS])
         #: A density at the nodes, times the widths, is the probability of each cell.
         self.edges, self.nodes, self.log_widths = points[::2], points[1::2], np.log(slopes[1::2])
+        self.has_zero = has_zero
+        if has_zero:
+            self.edges[:2], self.nodes[0], self.log_widths[0] = (0, np.finfo(float).smallest_subnormal), 0, 0
+
+    def rules_out(self, values: FloatArray) -> BoolArray:
+        """Say which values lie outside the family's range."""
+        return (values < 0 if self.has_zero else values <= 0) & self.positive
 
     def cells(self, values: FloatArray) -> FloatArray:
         """Return the cell of each value, with NaN for no answer. The first and the last cell are open."""

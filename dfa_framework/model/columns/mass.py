@@ -6,10 +6,8 @@ A total is given by its *ends*: for each set of parameters, the least and the mo
 import numpy as np
 
 from ...arrays import BoolArray, FloatArray
-from ...contracts.family import ContinuousFamily
 from ...contracts.parameters import ByName
 from .components import Component
-from .lattice import Lattice
 
 #: A table starts with this many values, and grows this many times until it holds the mass.
 _FIRST_VALUES, _GROWTH = 64, 4
@@ -73,12 +71,14 @@ def summed_mass(component: Component, values: ByName, last: int, accuracy: float
 
 def integrated_mass(component: Component, values: ByName) -> FloatArray:
     """Return the ends (2, set) of a density's integral, over the lattice of its data."""
-    assert isinstance(component.family, ContinuousFamily)
-    lattice = Lattice(component.slices, not component.family.takes_negative())
+    lattice = component.lattice
     log = np.fmax(component.unguarded(lattice.nodes[:, None], values), -np.inf)
     cells = np.exp(log + lattice.log_widths[:, None])
+    at_zero = cells[0] * lattice.has_zero
+    cells[0] -= at_zero
     total = cells.sum(axis=0)
     error = _ERROR_MULTIPLE * np.abs(cells[::2].sum(axis=0) - cells[1::2].sum(axis=0))
     is_resolved = cells.max(axis=0) < _LARGEST_CELL * total
     is_whole = is_resolved & (cells[[0, -1]].sum(axis=0) < _END_CELLS * total)
-    return np.array([np.where(is_resolved, total - error, 0), np.where(is_whole, total + error, np.inf)])
+    least, most = np.where(is_resolved, total - error, 0), np.where(is_whole, total + error, np.inf)
+    return np.array([at_zero + least, at_zero + most])

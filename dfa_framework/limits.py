@@ -25,6 +25,10 @@ LARGEST_WIDE_LOADING = 60.0
 #: A coefficient stops where a level, or a standard deviation of its term, multiplies a mean by three million.
 LARGEST_EFFECT = 15.0
 MOST_LINKED_FACTORS = 50
+#: The columns of one part that have a residual correlation or predict something. Each adds a dimension to the integral.
+MOST_RELATED_COLUMNS = 100
+#: The characters of a model in lavaan's syntax.
+LONGEST_MODEL = 100_000
 #: Distinct rows times columns. Each million takes some seconds.
 MOST_LINKED_CELLS = 50_000_000
 #: The margins and pairs behind fit indices, whose covariance is held and factorised: about 80 columns.

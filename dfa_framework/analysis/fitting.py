@@ -22,6 +22,7 @@ from ..indicators.guessing.raw_file import guess
 from ..indicators.notices.bands import band_notices
 from ..indicators.prepare import examine, prepare
 from ..inference.checking import prepare_checks, run_checks
+from ..model import defaults
 from ..model.columns.columns import needs_top
 from ..results.dataset import to_dataset
 from ..results.notices import notices_of
@@ -111,6 +112,8 @@ def load_default_spec(spec: SpecLike, plugins: Iterable[PluginSource], **fields:
     plugins = list(plugins)
     # Only open loadings let factors overlap, so the spec is checked as that first.
     opened = load_open_spec(spec, plugins, **fields)
+    if opened.has_relations and opened.loadings == AUTO:
+        return load_spec(opened, plugins, loadings=defaults.LINKED)
     is_count_family = isinstance(opened.family, Family) and _is_for_counts(opened.family)
     is_rotated = isinstance(opened.search, RotationSearch)
     # A rotation of counts may go through a link or through a copula. One of another named family takes the link.

@@ -78,7 +78,7 @@ def _limits_at_origin(
 ) -> list[tuple[Address, Limit]]:
     """Return the searches for the parameters that the design moves. They need coordinates at its origin."""
     centred, structure = population.model, population.structure
-    design = centred.design.uncentred(centred.loadings.keeps_margins)
+    design = centred.design.uncentred(centred.spec.centres_factors)
     model = build_model(centred.spec, centred.codings, centred.largest, design)
     sample, point = Sample(model, rows), point_at(model.blocks(structure), reported_at(population.point))
     uncentred, row = model.population(sample, structure, point), sample.design[:1]

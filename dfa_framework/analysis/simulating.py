@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from ..arrays import FloatArray
-from ..contracts.loadings import AnyLoadings
 from ..contracts.parameters import Parameter
 from ..contracts.registry import PluginSource
 from ..errors import DataError, Notice, SpecError, listing
@@ -145,9 +144,7 @@ def _design_of_spec(spec: Spec, data: Any) -> tuple[Design, _KnownRows | None]:
             "To simulate with an exposure or covariates, give `design`: data that have those columns."
         )
     design, rows = read_design(data, spec if data is None else spec.model_copy(update={"data": None}), None)
-    return design.uncentred(
-        isinstance(spec.loadings, AnyLoadings) and spec.loadings.keeps_margins
-    ), _KnownRows.of(rows)
+    return design.uncentred(spec.centres_factors), _KnownRows.of(rows)
 
 
 def _population_of_spec(spec: Spec, data: Any) -> tuple[Population, _KnownRows | None]:

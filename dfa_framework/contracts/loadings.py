@@ -39,7 +39,7 @@ LINKED_WORDING = Wording(
     estimator="maximum marginal likelihood",
     integration="The factors were integrated out in closed form if all the indicators were normal, and otherwise "
     "numerically: by quadrature over one factor, and over more by importance sampling from a normal approximation to "
-    "each row's posterior.",
+    "each row's posterior. Starting values came from a normal factor model of the indicators' normal scores.",
     standardized="A standardized loading is the slope over the standard deviation of the indicator's latent "
     "response: its weighted sum of factors plus an error, which is logistic for ordered categories and otherwise "
     "has the inverse of an answer's mean information as its variance.",

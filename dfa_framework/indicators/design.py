@@ -110,17 +110,17 @@ class Design:
         """The terms of both kinds by name, each once."""
         return {term.name: term for term in (*self.covariates, *self.factor_covariates)}
 
-    def uncentred(self, keeps_margins: bool) -> "Design":
+    def uncentred(self, but_factors: bool) -> "Design":
         """Return the design in which a fit's own parameters are those at exposure 1 and all terms 0.
 
-        A model that keeps the margins has them at the centres of the factors' terms, so those stay.
+        With ``but_factors``, the factors' terms keep their centres.
         """
         of_factors = tuple(replace(term, centre=0.0) for term in self.factor_covariates)
         return replace(
             self,
             exposures=tuple(replace(exposure, unit=1.0) for exposure in self.exposures),
             covariates=tuple(replace(term, centre=0.0) for term in self.covariates),
-            factor_covariates=self.factor_covariates if keeps_margins else of_factors,
+            factor_covariates=self.factor_covariates if but_factors else of_factors,
         )
 
     def group_of(self, design: FloatArray) -> IntArray:

@@ -55,6 +55,8 @@ def part_posterior(
 
 
 def _suits_tables(model: LinkedLayout, part: Part, geometry: Geometry) -> bool:
+    if any(isinstance(node, int) for ends in (*part.paths, *part.pairs) for node in ends):
+        return False
     observations = [model.observations[j] for j in part.indicators]
     if model.design.has_offsets or model.response.keeps_margins or any(o.lattice for o in observations):
         return False

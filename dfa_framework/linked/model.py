@@ -34,7 +34,7 @@ class LinkedModel(LinkedLayout):
         rows = sample.cache.get((part, profiled)) or part_rows(
             self, sample, part, self.geometries(part, profiled)
         )
-        if part.names:
+        if part.names or part.is_related:
             # A search's candidates are too many to keep.
             sample.cache[part, profiled] = rows
         progress = resolution or sample.warm_starts.get(part) or Progress()
@@ -44,7 +44,7 @@ class LinkedModel(LinkedLayout):
             return WideLikelihood(rows, self.spec.seed, progress)
         if products := closed_form(rows):
             return NormalLikelihood(products, self.spec.seed, progress)
-        return ExactLikelihood(rows, self.spec.seed, progress, final=bool(part.names))
+        return ExactLikelihood(rows, self.spec.seed, progress, final=bool(part.names) or part.is_related)
 
     def group_population(
         self, sample: Sample, structure: Structure, point: Point, group: int

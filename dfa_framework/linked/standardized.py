@@ -53,7 +53,7 @@ def error_variances_of(
         if variance := stated or own.component.link.error_variance:
             errors.values[places] = variance
             continue
-        local = np.column_stack([matrices.z[geometry.padded_own_places[places, : own.size]], slopes[places]])
+        local = np.column_stack([matrices.own_coordinates[places, : own.size], slopes[places]])
         # (column, step, local parameter)
         points = local[:, None] + _STEP * np.eye(own.size + 2, own.size + 1, -1)
         if is_stated:

@@ -9,9 +9,12 @@ from ..optimiser.coordinates import MARGIN
 from .normal_model import fit_normal_model
 from .parameters.columns import LinkedComponent
 from .parameters.geometry import Geometry
+from .parameters.paths import PathMap
 
 #: The factors' correlations are multiplied by this, which keeps a start off the edge.
 _MOST_CORRELATION = 0.9
+#: A path or a residual correlation starts here, where it has a direction to move in.
+_FIRST_RELATION = 0.05
 #: A smaller share of a histogram is no answer, but the trace at 0 that serves a column with no weight.
 _TRACE = 1e-11
 
@@ -63,11 +66,26 @@ def normal_start(
     z = np.zeros(len(given))
     valid = geometry.factors.valid_near(_turned(geometry, values, signs), given[geometry.factor_places])
     z[geometry.factor_places] = 0 if valid is None else valid
+    if geometry.path_map:
+        z[geometry.path_places] = _path_values(geometry.path_map, between)
     return z, loadings, between
+
+
+def _path_values(path_map: PathMap, between: FloatArray) -> FloatArray:
+    """Return the regressions of factors on factors, shrunk; and a small value for every other path and pair."""
+    values = np.full(path_map.parameters.size, _FIRST_RELATION)
+    for outcome in range(len(between)):
+        own = np.flatnonzero((path_map.paths[:, 0] == outcome) & (path_map.paths[:, 1] < len(between)))
+        predictors = path_map.paths[own, 1]
+        ridged = between[np.ix_(predictors, predictors)] + (1 - _MOST_CORRELATION) * np.eye(len(own))
+        values[own] = _MOST_CORRELATION * np.linalg.solve(ridged, between[predictors, outcome])
+    return values
 
 
 def _related(geometry: Geometry) -> BoolArray:
     """Return which factors can correlate, as a point near independence shows."""
+    if geometry.path_map:
+        return np.ones((len(geometry.factors.factors),) * 2, dtype=bool)
     root = geometry.factors.root(np.full((1, geometry.factors.size), MARGIN))[0]
     return np.asarray(np.abs(root @ root.T) > 1e-12)
 

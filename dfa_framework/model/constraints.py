@@ -12,9 +12,14 @@ from .structure import Structure
 
 
 class Constraints:
-    """The parameters among ``blocks`` that a spec holds at a value, and those that it holds equal."""
+    """The parameters among ``blocks`` that a spec holds at a value, and those that it holds equal.
 
-    def __init__(self, spec: Spec, structure: Structure, blocks: Sequence[Block]) -> None:
+    The coefficients ``absent`` are 0, since no path stands for them.
+    """
+
+    def __init__(
+        self, spec: Spec, structure: Structure, blocks: Sequence[Block], absent: Sequence[Address] = ()
+    ) -> None:
         self._structure, self._stated = structure, spec.factors is not None
         self._declared = {address: p for block in blocks for address, p in block.declarations.items()}
         #: The parameters that each node and label reaches.
@@ -30,7 +35,8 @@ class Constraints:
                 self._fix(pattern, label, value)
         self.ties: list[list[Address]] = []
         for i, equality in enumerate(spec.equal or ()):
-            self._tie(equality.among, equality.parameter, f"equal[{i}]")
+            self._tie(equality.among, equality.labels, f"equal[{i}]")
+        self.fixed = {address: 0.0 for address in absent if address in self._declared} | self.fixed
         self._check_simplices()
 
     @property
@@ -105,12 +111,15 @@ class Constraints:
             if address not in self.fixed or rank < self._ranks[address]:
                 self.fixed[address], self._ranks[address] = value, rank
 
-    def _tie(self, among: Sequence[str], label: str, where: str) -> None:
-        members = {a: p for pattern in among for a, p in self._required(pattern, label, where).items()}
+    def _tie(self, among: Sequence[str], labels: Sequence[str], where: str) -> None:
+        members: dict[Address, Parameter] = {}
+        for pattern, label in zip(among, labels, strict=True):
+            members |= self._required(pattern, label, where)
+        label = listing(dict.fromkeys(labels))
         # A parameter that nodes share under this label, as two factors do a correlation, needs all of them listed.
         listed = {name for pattern in among for name in match_columns(pattern, self._structure.nodes)}
         for name, node in self._structure.nodes.items():
-            if name not in listed:
+            if name not in listed and "[" not in label:
                 for address in self._reached.get((node, label), ()):
                     members.pop(address, None)
         tie, names = list(members), self._names(list(members))

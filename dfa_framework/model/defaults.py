@@ -49,7 +49,7 @@ def complete(spec: Spec, codings: Sequence[Coding]) -> tuple[Spec, list[Notice]]
     spec, notices = _with_linked_loadings(spec)
     assert not isinstance(spec.loadings, str)
     fields: dict[str, Any] = {"loadings": spec.loadings or ADDITIVE, "criterion": spec.criterion or "aic"}
-    if spec.group is not None:
+    if spec.group is not None or spec.waves:
         fields["invariance"] = spec.invariance or SCALAR
     if spec.covariates and spec.factor_covariates is None and not isinstance(spec.loadings, LinkedLoadings):
         # An additive factor is a part of its columns, so what acts on them acts on it.
@@ -80,7 +80,11 @@ def complete(spec: Spec, codings: Sequence[Coding]) -> tuple[Spec, list[Notice]]
 
 
 def _with_linked_loadings(spec: Spec) -> tuple[Spec, list[Notice]]:
-    """Return the spec with the loadings that a rotation needs, if it has one."""
+    """Return the spec with the loadings that a rotation or a path needs, if it has one."""
+    if spec.has_relations and not isinstance(spec.loadings, LinkedLoadings):
+        if spec.loadings is not None:
+            raise SpecError(f"Paths, residual correlations and waves need `loadings: {LINKED}`, or a copula.")
+        return load_spec(spec, loadings=LINKED), []
     if not isinstance(spec.search, RotationSearch) or isinstance(spec.loadings, LinkedLoadings):
         return spec, []
     needs = f"The search {spec.search.name} needs `loadings: {LINKED}`"

@@ -34,8 +34,10 @@ from .groups import CONFIGURAL, SCALAR, STRICT, grouped_coordinates, point_of_gr
 from .population.adjustment import adjusted_rows
 from .population.grouped import GroupedPopulation
 from .population.population import Population
+from .relations import covariate_paths, related_structure
 from .sample import Sample
 from .structure import Part, Structure, stated_structure
+from .waves import Waves, at_wave
 
 
 class Model(ABC):
@@ -61,9 +63,12 @@ class Model(ABC):
         assert isinstance(spec.family, Family) and isinstance(spec.loadings, AnyLoadings) and spec.criterion
         self.spec, self.loadings, self.criterion = spec, spec.loadings, spec.criterion
         self.codings, self.names = tuple(codings), tuple(coding.name for coding in codings)
+        self.waves = Waves(spec.waves, self.names) if spec.waves else None
         self.stated: Structure | None = None
         if spec.factors is not None:
-            self.stated = stated_structure(self.names, spec.factors, self.loadings.allows_overlap)
+            self.stated = related_structure(
+                spec, self.names, design, self.waves, self.loadings.allows_overlap
+            )
         #: The search, if it puts every indicator under every factor.
         self.rotation = spec.search if isinstance(spec.search, RotationSearch) else None
         self.columns = Columns(spec, codings, largest)
@@ -82,16 +87,17 @@ class Model(ABC):
                 "positive family, or list the exposure under `covariates`."
             )
         constrained = [label for values in (spec.fixed or {}).values() for label in values]
-        if any(map(self.moves, [*constrained, *(equality.parameter for equality in spec.equal or ())])):
+        constrained += [label for equality in spec.equal or () for label in equality.labels]
+        if any(map(self.moves, constrained)):
             # Constraints speak of a parameter at the origin.
-            self.design = design.uncentred(self.loadings.keeps_margins)
+            self.design = design.uncentred(spec.centres_factors)
         #: Strict invariance is scalar invariance under which the groups share the columns' spread too.
         self.shares_spread = spec.invariance == STRICT
         self.invariance = SCALAR if self.shares_spread else spec.invariance or SCALAR
         #: Each column and group in which it has no answer.
         self.unseen = {(self.names.index(name), group) for name, group in design.unseen if name in self.names}
         #: The columns that stay free between the groups.
-        self.partial = _partial_columns(spec, self.names)
+        self.partial = _partial_columns(spec, self.names, self.waves)
         self._regressions: dict[tuple[Component, tuple[Term, ...], tuple[Exposure, ...]], Regression] = {}
 
     @abstractmethod
@@ -235,11 +241,24 @@ class Model(ABC):
         Those hold within each group. ``held`` are values in particular groups, where there are several.
         """
         fixed, ties = {**self.unidentified(blocks), **self.constraints.fixed}, [*self.constraints.ties, *ties]
+        ties += self._ties_between_waves(blocks)
         if self.design.n_groups == 1:
-            return Coordinates(blocks, fixed, ties)
+            return Coordinates(blocks, {**fixed, **(self.held_in_groups(blocks) if self.waves else {})}, ties)
         return grouped_coordinates(
             blocks, fixed, ties, self.is_shared, {**self.held_in_groups(blocks), **(held or {})}, self.unseen
         )
+
+    def _ties_between_waves(self, blocks: Sequence[Block]) -> list[list[Address]]:
+        """Waves share what groups would. A column that is `partial` is left out."""
+        by_column = {block.node: block for block in blocks if block.group == 0}
+        ties: dict[tuple[str, str], list[Address]] = {}
+        for item, columns in self.waves.items.items() if self.waves else ():
+            for wave, block in ((wave, by_column[j]) for wave, j in columns.items() if j in by_column):
+                for label in block.parameters.labels:
+                    if block.address(label)[0] == block.node and self.is_shared(block, label):
+                        key = item, label.replace(at_wave("", wave), "")
+                        ties.setdefault(key, []).append(block.address(label))
+        return list(ties.values())
 
     def unidentified(self, blocks: Sequence[Block]) -> dict[Address, float]:
         """Return the values at which a column in no linked factor holds the parameters that need one."""
@@ -300,7 +319,12 @@ class Model(ABC):
     def constraints(self) -> Constraints:
         """`fixed` and `equal`. Under a search they can name indicators only."""
         structure = self.stated or Structure(self.names, {}, {})
-        return Constraints(self.spec, structure, self.declared_blocks(structure))
+        absent = [address for address, is_path in self.covariate_paths.items() if not is_path]
+        return Constraints(self.spec, structure, self.declared_blocks(structure), absent)
+
+    @cached_property
+    def covariate_paths(self) -> dict[Address, bool]:
+        return covariate_paths(self.spec, self.stated, self.design) if self.stated and self.spec.paths else {}
 
     def parts(self, structure: Structure) -> list[Part]:
         """Return the parts of a structure that can be fitted each on its own."""
@@ -332,9 +356,12 @@ def _exposure_numbers(design: Design, names: Sequence[str]) -> IntArray:
     return numbers
 
 
-def _partial_columns(spec: Spec, names: Sequence[str]) -> frozenset[int]:
+def _partial_columns(spec: Spec, names: Sequence[str], waves: Waves | None) -> frozenset[int]:
     columns: set[int] = set()
     for pattern in spec.partial or ():
+        if waves and (of_items := waves.columns_of(pattern)):
+            columns.update(of_items)
+            continue
         if not (found := match_columns(pattern, names)):
             raise SpecError(
                 f'partial: unknown column "{pattern}".{nearest(pattern, names)} The indicators are {listing(names)}.'

@@ -25,6 +25,19 @@ class Part(NamedTuple):
     factors: frozenset[tuple[Node, frozenset[Node]]] = frozenset()
     #: The factors in order, with their names, for a kind of model whose parameters are labelled by them.
     names: tuple[tuple[Node, str], ...] = ()
+    #: Those of the `Structure` that lie in it.
+    paths: tuple[tuple[Node, Node], ...] = ()
+    pairs: tuple[tuple[Node, Node], ...] = ()
+
+    @property
+    def is_related(self) -> bool:
+        """Whether it has a path or a residual correlation."""
+        return bool(self.paths or self.pairs)
+
+    @property
+    def is_dependent(self) -> bool:
+        """Whether anything makes its indicators depend on each other."""
+        return bool(self.factors) or self.is_related
 
     @property
     def members(self) -> dict[Node, frozenset[Node]]:
@@ -47,6 +60,9 @@ class Structure:
     #: Each factor's members, in the order in which results list the factors.
     members: Mapping[Node, tuple[Node, ...]]
     factor_names: Mapping[Node, str]
+    #: The paths, as (outcome, predictor); and the nodes whose residuals correlate.
+    paths: tuple[tuple[Node, Node], ...] = ()
+    pairs: tuple[tuple[Node, Node], ...] = ()
 
     @property
     def factors(self) -> list[Node]:
@@ -102,12 +118,18 @@ class Structure:
             if other != factor:
                 handed = self.members[factor] if factor in own else ()
                 members[other] = tuple(dict.fromkeys(m for m in (*own, *handed) if m != factor))
-        return Structure(self.indicators, members, self.factor_names)
+        paths, pairs = (tuple(ends for ends in own if factor not in ends) for own in (self.paths, self.pairs))
+        return Structure(self.indicators, members, self.factor_names, paths, pairs)
 
     def parts(self, coupled: Iterable[Collection[Node]] = ()) -> list[Part]:
         """Return the parts that neither an edge nor one of the ``coupled`` sets joins, by first indicator."""
         group = {node: {node} for node in self.nodes.values()}
-        for nodes in [*((factor, *own) for factor, own in self.members.items()), *coupled]:
+        for nodes in [
+            *((factor, *own) for factor, own in self.members.items()),
+            *self.paths,
+            *self.pairs,
+            *coupled,
+        ]:
             joined = {other for node in nodes for other in group.get(node, ())}
             group.update(dict.fromkeys(joined, joined))
         parts = []
@@ -115,7 +137,8 @@ class Structure:
             indicators = sorted(node for node in group[j] if isinstance(node, int))
             if j == indicators[0]:
                 factors = ((f, frozenset(own)) for f, own in self.members.items() if f in group[j])
-                parts.append(Part(tuple(indicators), frozenset(factors)))
+                paths, pairs = (tuple(e for e in own if e[0] in group[j]) for own in (self.paths, self.pairs))
+                parts.append(Part(tuple(indicators), frozenset(factors), paths=paths, pairs=pairs))
         return parts
 
     def as_found(self) -> "Structure":

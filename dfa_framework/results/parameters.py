@@ -63,7 +63,7 @@ class View(NamedTuple):
     op: str
     #: The variable's dimensions, each with the side that it runs over. The first gives the row's node.
     dims: Mapping[str, Literal["lhs", "rhs"]]
-    #: The rows' `rhs`, if no dimension runs over it.
+    #: The rows' `rhs`, if it is not just what a dimension runs over.
     rhs: str = ""
     field: Literal["estimate", "standardized"] = "estimate"
     #: With groups, whether `group_<name>` is stored beside it, not at all, or in its place.
@@ -87,6 +87,7 @@ _FACTOR: _Dims = {"factor": "lhs"}
 _ITEM_ON_FACTOR: _Dims = {"indicator": "rhs", "factor": "lhs"}
 _FACTOR_ON_FACTOR: _Dims = {"factor": "rhs", "other_factor": "lhs"}
 _FACTOR_PAIR: _Dims = {"factor": "lhs", "other_factor": "rhs"}
+_PATH: _Dims = {"outcome": "lhs", "predictor": "rhs"}
 #: `{loading}` is the loadings plugin's word, and stands alone for a member with one parent.
 _LOADINGS = ("{loading}[{lhs}]", "{loading}")
 _COEFFICIENTS = ("coefficient[{rhs}]",)
@@ -114,6 +115,22 @@ VIEWS = (
     View("unique_coefficient", REGRESSION, {"indicator": "lhs", "term": "rhs"}, labels=_COEFFICIENTS),
     View("whole_coefficient", DERIVED, {"indicator": "lhs", "term": "rhs"}),
     View("factor_correlation", COVARIANCE, _FACTOR_PAIR, labels=("correlation[{rhs}]",), symmetric=True),
+    View(
+        "standardized_path", REGRESSION, _PATH, field="standardized", labels=("path[{rhs}]", *_COEFFICIENTS)
+    ),
+    View("indirect_effect", DERIVED, _PATH, rhs="indirect[{rhs}]", field="standardized"),
+    View("total_effect", DERIVED, _PATH, rhs="total[{rhs}]", field="standardized"),
+    View("r_squared", DERIVED, _FACTOR, rhs="r_squared"),
+    View(
+        "residual_correlation",
+        COVARIANCE,
+        {"indicator": "lhs", "other_indicator": "rhs"},
+        labels=("residual_correlation[{rhs}]",),
+        blank=0,
+        symmetric=True,
+    ),
+    View("factor_mean", MEAN, _FACTOR, twin="never", labels=("mean",)),
+    View("factor_variance", COVARIANCE, _FACTOR, rhs="{lhs}", twin="never", labels=("variance",)),
     View("mean", MEAN, _FACTOR, twin="only", labels=("mean",)),
     View("variance", COVARIANCE, _FACTOR, rhs="{lhs}", twin="only", labels=("variance",)),
     View("factor_reliability", DERIVED, _FACTOR, rhs="reliability"),
@@ -197,9 +214,10 @@ def _of_group(result: xr.Dataset, views: list[View], g: int, group: str) -> list
         for cell, value, error in view_cells(result, view, g, group):
             key = cell.lhs, cell.op, cell.rhs
             if key not in figures:
+                raw = value if view.field == "estimate" else math.nan
                 # A loading through other factors is no parameter, even where it equals one.
                 is_indirect = cell.op == LOADING and cell.rhs not in members[cell.lhs]
-                figures[key] = cell if is_indirect else _among(estimates, view, cell, value, loading) or cell
+                figures[key] = cell if is_indirect else _among(estimates, view, cell, raw, loading) or cell
             row = figures[key]
             if not (row.parameter and view.field == "estimate"):
                 setattr(row, view.field, value)
@@ -251,7 +269,7 @@ def view_cells(result: xr.Dataset, view: View, g: int, group: str) -> Iterator[t
         for variable in (name, f"{name}_std_error")
     )
     if view.symmetric:
-        has_row = np.triu(np.ones(values.shape, dtype=bool), 1)
+        has_row = np.triu(values != view.blank, 1)
     else:
         has_row = (values.ndim == 1) | (~np.isnan(values) & (values != view.blank))
     if view.edges:
@@ -260,7 +278,7 @@ def view_cells(result: xr.Dataset, view: View, g: int, group: str) -> Iterator[t
     for at in map(tuple, np.argwhere(has_row).tolist()):
         names = [along[i] for along, i in zip(labels, at, strict=True)]
         sides = dict(zip(view.dims.values(), names, strict=True))
-        rhs = sides.get("rhs", view.rhs.format(lhs=sides["lhs"]))
+        rhs = view.rhs.format(**sides) if view.rhs else sides.get("rhs", "")
         row = Row(sides["lhs"], view.op, rhs, group, component=component, name=names[0])
         yield row, float(values[at]), float(errors[at])
 

@@ -14,6 +14,7 @@ from .data import DataSource
 from .messages import KeyPath, validated
 from .model import VERSION, Spec
 from .plugin_fields import AUTO
+from .relations import MODEL_SUFFIX, RELATIONS
 
 SpecLike: TypeAlias = Spec | Mapping[str, Any] | str | os.PathLike[str] | None
 
@@ -62,6 +63,16 @@ def _loaded(
     for key, other in _CLEARS:
         if overrides.get(key) is not None:
             fields.pop(other, None)
+    if overrides.get("factors") == {}:
+        # That is independence.
+        has_groups = overrides.get("group", fields.get("group")) is not None
+        for key in (*RELATIONS, *(() if has_groups else ("invariance", "partial"))):
+            fields.pop(key, None)
+    if overrides.get("model") is not None:
+        for key in ("factors", "search", "n_factors", "paths", "residual_correlations"):
+            fields.pop(key, None)
+    elif overrides.get("factors") is not None:
+        fields.pop("model", None)
     if _outdates_factor_covariates(fields, overrides):
         del fields["factor_covariates"]
     was_saved = source is not None and fields.keys() >= _STATED_WHEN_SAVED
@@ -115,6 +126,8 @@ def _from_file(path: Path) -> tuple[dict[str, Any], dict[KeyPath, int]]:
     data = _as_source(fields.get("data"))
     if isinstance(data.get("path"), str) and data["path"] != "-":
         fields["data"] = {**data, "path": str(expanded(path).parent / expanded(data["path"]))}
+    if isinstance(model := fields.get("model"), str) and model.lower().endswith(MODEL_SUFFIX):
+        fields["model"] = str(expanded(path).parent / expanded(model))
     return fields, dict(file.lines)
 
 

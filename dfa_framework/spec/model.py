@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from ..contracts.loadings import AnyLoadings
 from ..contracts.modifiers import Modifier, ObservationModifier
 from ..contracts.plugin import Plugin
 from ..errors import SpecError
@@ -31,6 +32,7 @@ from .plugin_fields import (
     ModifierField,
     SearchField,
 )
+from .relations import RELATIONS, check_loops, check_pairs, check_waves, implied_fields, without_model
 from .structure import check_structure
 
 #: The version of the spec format that this release reads and writes.
@@ -80,8 +82,20 @@ class Equality(BaseModel):
 
     model_config = _STRICT
 
-    parameter: str
+    parameter: str | tuple[str, ...]
+    """Its label; or one for each of `among`."""
     among: Names = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _one_label_each(self) -> Self:
+        if not isinstance(self.parameter, str) and len(self.parameter) != len(self.among):
+            raise ValueError("a list under `parameter` needs one label for each of `among`.")
+        return self
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The label of each of `among`."""
+        return (self.parameter,) * len(self.among) if isinstance(self.parameter, str) else self.parameter
 
 
 class ModelSpec(BaseModel):
@@ -112,6 +126,10 @@ class ModelSpec(BaseModel):
     """What the search minimises. A spec's default: `aic`."""
     factors: dict[Name, Names] | None = None
     """A stated structure, in place of a search: each factor's indicators and factors. {} is independence."""
+    paths: dict[Name, Names] | None = None
+    """Regressions: each outcome's predictors, which are factors, indicators or covariates; {} for none."""
+    residual_correlations: tuple[tuple[Name, Name], ...] | None = None
+    """Pairs of indicators, or of explained factors, whose residuals correlate; [] for none."""
     fixed: dict[Name, dict[str, float]] | None = None
     """Parameters held at a value, by factor or indicator; {} for none."""
     equal: Annotated[tuple[Equality, ...], BeforeValidator(_as_list)] | None = None
@@ -132,6 +150,18 @@ class ModelSpec(BaseModel):
         overlap = unknown or loadings == AUTO or bool(loadings and loadings.allows_overlap)
         check_structure(factors or {}, overlap, globs=True)
         return factors
+
+    @field_validator("paths")
+    @classmethod
+    def _no_loop(cls, paths: dict[str, tuple[str, ...]] | None, info: ValidationInfo) -> Any:
+        check_loops(paths or {}, info.data.get("factors") or {})
+        return paths
+
+    @field_validator("residual_correlations")
+    @classmethod
+    def _distinct_pairs(cls, pairs: tuple[tuple[str, str], ...] | None) -> Any:
+        check_pairs(pairs or ())
+        return pairs
 
     @field_validator("factor_modifiers")
     @classmethod
@@ -181,6 +211,10 @@ class Spec(ModelSpec, _Versioned):
 
     # A rival that names no family has the model's, whereas a spec that names none chooses one.
     family: FamilyOrAuto = Field(default="auto", description=ModelSpec.model_fields["family"].description)
+    waves: dict[Name, str] | None = None
+    """Repeated measures: each wave's pattern of columns, whose * stands for the item. The first is the reference."""
+    model: str | None = None
+    """The structure in lavaan's syntax, or a .lav file of it. It becomes `factors`, `paths` and the like."""
     checks: Annotated[tuple[CheckField, ...], BeforeValidator(_as_list)] | None = None
     """What would count as support for the model."""
     seed: int = Field(default=0, ge=0)
@@ -195,6 +229,32 @@ class Spec(ModelSpec, _Versioned):
     # Marked as pydantic's own, so that `model_validate` bypasses it and keeps its context.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_syntax(cls, fields: Any) -> Any:
+        return without_model(fields) if isinstance(fields, Mapping) else fields
+
+    @field_validator("waves")
+    @classmethod
+    def _patterns(cls, waves: dict[str, str] | None) -> dict[str, str] | None:
+        check_waves(waves or {})
+        return waves
+
+    @model_validator(mode="after")
+    def _with_implied_fields(self) -> Self:
+        vars(self).update(implied_fields(self))
+        return self
+
+    @property
+    def has_relations(self) -> bool:
+        """Whether it has paths, residual correlations or waves, which need normal factors."""
+        return any(getattr(self, key) for key in RELATIONS)
+
+    @property
+    def centres_factors(self) -> bool:
+        """Whether the columns' own parameters are those at the centres of the factors' terms, and not at 0."""
+        return bool(self.paths) or (isinstance(self.loadings, AnyLoadings) and self.loadings.keeps_margins)
+
     @model_validator(mode="after")
     def _equal_needs_factors(self) -> Self:
         if self.equal and self.factors is None:
@@ -204,7 +264,7 @@ class Spec(ModelSpec, _Versioned):
     @model_validator(mode="after")
     def _invariance_needs_group(self) -> Self:
         for key in ("invariance", "partial"):
-            if getattr(self, key) and self.group is None:
+            if getattr(self, key) and self.group is None and not self.waves:
                 raise ValueError(
                     f"`{key}` says what groups share, so it needs `group`. Name the groups' column."
                 )

@@ -195,7 +195,7 @@ def test_n_factors_brings_the_search_to_additive_factors_too():
     ("fields", "message"),
     [
         ({"n_factors": 4}, "6 columns allow up to 3, not 4"),
-        ({"n_factors": 51}, "limit is 50 factors"),
+        ({"n_factors": 51}, "less than or equal to 50"),
         ({"n_factors": 0}, "n_factors"),
         ({"n_factors": 1.5}, "n_factors"),
         ({"n_factors": True}, "whole number, not true"),

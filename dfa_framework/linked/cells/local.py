@@ -25,7 +25,7 @@ from ...model.patterns import ranges
 from ..cell_logs import RULED_OUT
 from ..differences import differences
 from ..parameters.geometry import Geometry
-from ..parameters.matrices import Matrices
+from ..parameters.matrices import Matrices, unit_variances
 from .rows import GroupRows
 
 #: The steps of first and of second differences by the factors' own coordinates.
@@ -46,6 +46,11 @@ class Slots:
         pairs = np.unique(columns[places >= 0] * self.size + places[places >= 0])
         owners, used = np.divmod(pairs, self.size)
         is_private = np.bincount(used, minlength=self.size) == 1
+        for geometry in groups:
+            if geometry.path_map:
+                # A column that predicts reaches other columns.
+                of_predictors = _column_places(geometry)[geometry.path_map.whole_columns]
+                is_private[of_predictors[of_predictors >= 0]] = False
         owners, used = owners[is_private[used]], used[is_private[used]]
         counts = np.bincount(owners, minlength=len(places))
         #: (column, slot), padded with -1; and (slot,).
@@ -89,7 +94,7 @@ class Layout:
             max(len(columns.stepped) for columns in rows.sets),
             geometry.coefficient_places.shape[1],
         )
-        self.n_features, self.n_sources = rows.features.shape[1], len(geometry.factors.factors)
+        self.n_features, self.n_sources = rows.features.shape[1], geometry.n_sources
         self.n_regressors = self.n_features + self.n_sources
         lengths = (
             [1] * n_own + ([1, 1 + n_covariates] if response.keeps_margins else []) + [self.n_regressors]
@@ -120,7 +125,7 @@ class Local:
         self.variances = matrices.variances
         #: The coordinates (column, coordinate) of each set's own parameters.
         self.own = [
-            z[self.geometry.padded_own_places[columns.places, : columns.components[0].size]]
+            matrices.own_coordinates[columns.places, : columns.components[0].size]
             for columns in layout.rows.sets
         ]
 
@@ -152,6 +157,10 @@ class Local:
     def jacobian(self) -> FloatArray:
         """The derivatives (column, local parameter, slot)."""
         layout, geometry, loadings = self.layout, self.geometry, self.matrices.loadings
+        if geometry.path_map:
+            steps = _STEP * np.eye(layout.slots.width + len(layout.slots.shared))
+            up, down = np.split(self._through_paths(np.vstack([steps, -steps])), 2)
+            return np.moveaxis(np.nan_to_num(up - down) / (2 * _STEP), 0, -1)
         d, n_covariates = geometry.coefficient_places.shape
         places = _column_places(geometry)
         by_place = np.zeros((d, layout.size, places.shape[1]))
@@ -187,6 +196,15 @@ class Local:
         Those of the intercept and the coefficients are left out, since their weights vanish at a maximum.
         """
         layout, loadings, places = self.layout, self.matrices.loadings, self.layout.factor_places
+        if self.geometry.path_map:
+            count = layout.slots.width + len(layout.slots.shared)
+            here = self._through_paths(np.zeros((1, count)))
+
+            def by_column(moves: FloatArray) -> FloatArray:
+                runs = (self._through_paths(moves[run]) for run in in_runs(len(moves), _POINTS_AT_ONCE // 8))
+                return np.concatenate([np.vecdot(run - here, by_local) for run in runs])
+
+            return layout.slots.assembled(np.nan_to_num(differences(by_column, count, _SECOND_STEP)[1]))
         (_, correlation), by_factors = self._of_factors
         of_loadings, of_factors = self._to_slots(self.geometry.loading_places), self._to_slots(places)
         of_loadings = of_loadings * self._loading_slopes[:, :, None]
@@ -219,6 +237,28 @@ class Local:
                 lambda m: weighted(m) - here, len(places), _SECOND_STEP
             )[1]
         return np.nan_to_num(bend)
+
+    def _through_paths(self, moves: FloatArray) -> FloatArray:
+        """Return the local parameters (move, column, local parameter), after moves of all the columns' slots."""
+        layout, slots = self.layout, self.layout.slots
+        private = np.broadcast_to(moves.T[: slots.width], (*slots.private.shape, len(moves)))
+        z = self.z + slots.joined(private, moves.T[slots.width :]).T
+        effective, n_covariates = self.geometry.effective(z), self.matrices.coefficients.shape[1]
+        local = np.zeros((len(z), len(self.slopes), layout.size))
+        local[:, :, layout.eta.start + 1 :] = np.concatenate([effective.effects, effective.etas], axis=2)
+        if layout.variance is not None:
+            local[:, :, layout.intercept + 1 : layout.eta.start] = effective.effects[:, :, :n_covariates]
+            local[:, :, layout.eta.start + 1 : layout.eta.start + 1 + n_covariates] = 0
+            local[:, :, layout.variance] = unit_variances(
+                effective.etas, effective.loadings, self.geometry.sd(z), effective.root
+            )
+        for columns, spans, own in zip(layout.rows.sets, layout.spans, self.own, strict=True):
+            for i, span in zip(columns.stepped, spans, strict=False):
+                local[:, columns.places, span.start] = effective.own[:, columns.places, i]
+            if columns.intercept is not None:
+                intercepts = effective.own[:, columns.places, columns.intercept]
+                local[:, columns.places, layout.intercept] = intercepts * columns.intercept_slopes(own)
+        return local
 
     @property
     def _through_factors(self) -> slice:

@@ -29,6 +29,8 @@ _FEWEST_ROWS, _FEWEST_WIDE_ROWS = 16, 256
 def _is_wide(geometry: Geometry, n_rows: int) -> bool:
     """Say whether a part is fitted by the bound, without a matrix over all its coordinates."""
     (d, size), count = geometry.loading_places.shape, geometry.coordinates.size
+    if geometry.path_map:
+        return False
     if count > _MOST_PARAMETERS or n_rows * size * count > _MOST_NUMBERS:
         return True
     return count > _MANY_PARAMETERS and d >= _COLUMNS_PER_FACTOR * size

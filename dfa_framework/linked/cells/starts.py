@@ -77,7 +77,7 @@ def first_start(layouts: Sequence[Layout], given: FloatArray) -> Position:
 def _is_ordination(geometry: Geometry, given: FloatArray) -> bool:
     """Say whether many columns load freely on independent factors, but for the zeros of an echelon form."""
     pattern, size = geometry.loading_places >= 0, len(geometry.factors.factors)
-    is_free = (
+    is_free = not geometry.path_map and (
         np.isnan(given[geometry.loading_places[pattern]]).all() and not given[geometry.factor_places].any()
     )
     return bool(is_free and (~pattern).sum() == size * (size - 1) // 2 and len(pattern) > 2 * size + 2 > 2)
@@ -99,13 +99,16 @@ def _starts(layouts: Sequence[Layout], given: FloatArray) -> Iterator[Position]:
         gaussians = [Gaussians(mean, np.tile(covariance, (len(mean), 1, 1))) for mean in by_group]
         return Position(np.where(np.isnan(given), in_every_group(geometry, z), given), gaussians)
 
-    if not size:
+    if not geometry.n_sources:
         yield position(np.zeros(len(given)), pattern * 0.0, scores[:, :0], np.eye(0))
     elif not _is_ordination(geometry, given):
         z, loadings, between = normal_start(geometry, scores, weights, given)
         regression, remaining = factor_posterior(loadings, between)
-        to_sources = np.linalg.pinv(geometry.root(z[None])[0])
-        spread = to_sources @ remaining @ to_sources.T + _FIRST_VARIANCE * np.eye(size)
+        root = geometry.root((z + margins)[None])[0]
+        to_sources = np.linalg.pinv(root)
+        # The sources that are no factor's start as the prior has them.
+        spread = to_sources @ remaining @ to_sources.T + (1 + _FIRST_VARIANCE) * np.eye(len(to_sources))
+        spread -= to_sources @ root
         yield position(z, loadings, scores @ (to_sources @ regression).T, spread)
     else:
         anchors = np.argsort(pattern.sum(axis=1), kind="stable")[:size]

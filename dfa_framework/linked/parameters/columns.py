@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...arrays import FloatArray
+from ...contracts.family import ContinuousFamily
 from ...contracts.links import cumulative
 from ...contracts.parameters import ByName, Parameter, Positive, Simplex
 from ...contracts.response_model import LatentResponse, ResponseModel
@@ -37,6 +38,30 @@ class LinkedComponent(ParameterSet):
         self.loading_unit = 1.0 if response.keeps_margins else component.eta_unit
         self.linked: Parameter = next(p for p in self.parameters if p.name == name)
 
+    @property
+    def is_normal(self) -> bool:
+        """Whether its error is normal about its eta, with a variance of its own."""
+        family = self.component.family
+        return isinstance(family, ContinuousFamily) and family.is_normal and not self.response.keeps_margins
+
+    def error_sd(self, z: FloatArray) -> FloatArray | float:
+        """Return the error's standard deviation in units of eta, or 1 where neither the family nor a link gives it."""
+        if not self.is_normal:
+            return float(np.sqrt(self.response.error_variance or self.component.link.error_variance or 1))
+        return np.asarray(np.sqrt(self._variance(self.values(z))) / self.component.eta_unit)
+
+    def with_variance_times(self, z: FloatArray, factor: FloatArray) -> FloatArray:
+        """Return the rows of coordinates at which a normal component's variance is multiplied by these factors."""
+        values, (spread,) = self.values(z), (p.name for p in self.parameters if p is not self.linked)
+        power = np.log2(self._variance(values | {spread: 2 * values[spread]}) / self._variance(values))
+        moved = self.coordinates(values | {spread: values[spread] * factor ** (1 / power)}, len(z))
+        return np.where([label == spread for label in self.labels], moved, z)
+
+    def _variance(self, values: ByName) -> FloatArray:
+        moments = self.component.family.moments(**values)
+        assert moments is not None
+        return np.asarray(moments[1])
+
     def at_zero(self, z: FloatArray) -> bool:
         """Say whether the linked parameter stands for 0 in some row of coordinates."""
         return bool((np.abs(self.values(z)[self.linked.name]) < self.linked.at_end).any())
@@ -60,10 +85,13 @@ class ColumnParameters(ParameterSet):
     """A column's own parameters at eta = 0, its loading on each of the factors ``parents``, and its coefficients.
 
     Its parameters at the origin also depend on its parents' coefficients, so it borrows those, and has them last.
+    That is not so ``at_centres``, where they are reported at the centres of the factors' terms.
     """
 
-    def __init__(self, own: LinkedComponent, parents: Mapping[str, Node], cap: float, design: Design) -> None:
-        self.own, self.cap, self.design = own, cap, design
+    def __init__(
+        self, own: LinkedComponent, parents: Mapping[str, Node], cap: float, design: Design, at_centres: bool
+    ) -> None:
+        self.own, self.cap, self.design, self.at_centres = own, cap, design, at_centres
         #: The parent that each loading's label stands for, by name.
         self.loadings = dict(zip(loading_labels(list(parents)), parents, strict=True))
         self._borrowed: dict[str, Address] = {}
@@ -73,8 +101,7 @@ class ColumnParameters(ParameterSet):
             *(Slope(label, cap=cap, unit=own.loading_unit) for label in self.loadings),
         ]
         parameters += [Coefficient.of(term, unit) for term in design.covariates]
-        # A margin is the family's where the factors' terms are at their centres, so it borrows nothing.
-        for name, parent in () if own.response.keeps_margins else parents.items():
+        for name, parent in () if at_centres else parents.items():
             for term in design.factor_covariates:
                 label = coefficient_label(term.name)
                 self._borrowed[f"{name} {label}"] = parent, label
@@ -88,7 +115,7 @@ class ColumnParameters(ParameterSet):
     def aliases(self, node: Node, label: str) -> list[Address]:
         if label in self.loadings:
             return [(node, LOADING), (node, f"{LOADING}[{self.loadings[label]}]")]
-        return [] if label in self._borrowed else [(node, label)]
+        return [] if label in self._borrowed else _with_path(node, label)
 
     def offsets(self, z: FloatArray, rows: FloatArray) -> FloatArray:
         """Return what the exposure and the column's own coefficients add to eta, in these rows of the design."""
@@ -135,3 +162,11 @@ class FactorEffects(ParameterSet):
         shifts = [*map(Coefficient.of, design.factor_covariates), *([MEAN] if with_mean else [])]
         self.n_shifts, self.has_mean, self.has_variance = len(shifts), with_mean, with_variance
         super().__init__([*shifts, *([VARIANCE] if with_variance else [])])
+
+    def aliases(self, node: Node, label: str) -> list[Address]:
+        return _with_path(node, label)
+
+
+def _with_path(node: Node, label: str) -> list[Address]:
+    """A covariate's coefficient is also its path."""
+    return list({(node, label): None, (node, label.replace("coefficient[", "path[", 1)): None})

@@ -113,15 +113,22 @@ class FactorParameters(ParameterSet):
         root[:, tops[:, None], tops] = self._top_root(sines, self._is_partial)
         for factor, parents, span in self._members:
             root[:, factor] = (sines[:, None, span] @ root[:, parents])[:, 0]
-            root[:, factor, factor] = _complement((root[:, factor] ** 2).sum(axis=1))
+            root[:, factor, factor] = complement((root[:, factor] ** 2).sum(axis=1))
         return root
 
     def loadings(self, z: FloatArray) -> FloatArray:
-        """Return each factor's loadings (factor, parent), at one point."""
-        loadings = np.zeros((len(self.factors), len(self.factors)))
+        """Return each factor's loadings (..., factor, parent)."""
+        loadings = np.zeros((*z.shape[:-1], len(self.factors), len(self.factors)))
         for factor, parents, span in self._members:
-            loadings[factor, parents] = correlation_at(z[span])
+            loadings[..., factor, parents] = correlation_at(z[..., span])
         return loadings
+
+    def top_correlations(self, z: FloatArray) -> FloatArray:
+        """Return the correlations (row of z, factor, factor) of the tops, and none for any other factor."""
+        root, tops = self._top_root(correlation_at(z), self._is_partial), np.array(self._tops, dtype=np.intp)
+        correlations = np.tile(np.eye(len(self.factors)), (len(z), 1, 1))
+        correlations[:, tops[:, None], tops] = root @ root.swapaxes(1, 2)
+        return correlations
 
     def valid_near(self, values: FloatArray, held: FloatArray) -> FloatArray | None:
         """Return valid coordinates near these values that keep those ``held`` (NaN where free), if any are found."""
@@ -161,10 +168,10 @@ class FactorParameters(ParameterSet):
                 implied = residual / (root[:, j, j, None] * unexplained[:, later])
                 partial = np.where(is_partial[later, j], partial, implied)
             root[:, later, j] = partial * unexplained[:, later]
-            unexplained[:, later] *= _complement(partial**2)
+            unexplained[:, later] *= complement(partial**2)
         return root
 
 
-def _complement(explained: FloatArray) -> FloatArray:
+def complement(explained: FloatArray) -> FloatArray:
     """Return the standard deviation that is left of 1."""
     return np.where(explained < 1 + _ROUNDING, np.sqrt(np.maximum(1 - explained, INSIDE)), np.nan)

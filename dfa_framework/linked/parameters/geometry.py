@@ -7,22 +7,37 @@ where a group has its own factor means.
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import FloatArray, IntArray
-from ...indicators.design import Design, centred_terms
+from ...indicators.design import Design, Term, centred_terms
 from ...limits import LARGEST_EFFECT
 from ...model.columns.capped import capped
 from ...optimiser.blocks import Block, Node
 from ...optimiser.coordinates import Coordinates
 from .columns import LOADING, VARIANCE, ColumnParameters, FactorEffects
 from .factors import FactorParameters
+from .paths import Inputs, PathMap, PathParameters
 from .scales import Slope
 
 
+class Effective(NamedTuple):
+    """The fields of `Reduced` as the integral takes them, with each column's own coordinates (column, coordinate)."""
+
+    own: FloatArray
+    effects: FloatArray
+    etas: FloatArray
+    loadings: FloatArray
+    #: What each column's eta has been multiplied by.
+    scales: FloatArray
+    shifts: FloatArray
+    root: FloatArray
+
+
 class Geometry:
-    """The columns and factors of a part in one group, whose blocks are the columns', any effects, and the factors'."""
+    """The columns and factors of a part in one group, whose blocks are the columns' first and the factors' last."""
 
     def __init__(
         self,
@@ -32,7 +47,8 @@ class Geometry:
         group: int,
     ) -> None:
         *blocks, factors = (block for block in coordinates.blocks if block.group == group)
-        columns, effects = blocks[: len(parents)], blocks[len(parents) :]
+        columns, others = blocks[: len(parents)], blocks[len(parents) :]
+        effects = [block for block in others if isinstance(block.parameters, FactorEffects)]
         assert isinstance(factors.parameters, FactorParameters)
         self.coordinates, self.factors, self.design = coordinates, factors.parameters, design
         n_covariates = len(design.covariates)
@@ -42,6 +58,7 @@ class Geometry:
         self._exposed = list({own.exposures: own for own in designs}.values())
         exposures = [own.exposures for own in self._exposed]
         self._exposure_of = np.array([exposures.index(own.exposures) for own in designs])
+        self.at_centres = _parameters(columns[0]).at_centres
         #: The declaration that all the loadings share.
         self.slope = Slope(LOADING, cap=_parameters(columns[0]).cap)
         places: Mapping[Block, IntArray] = coordinates.by_block
@@ -70,6 +87,22 @@ class Geometry:
         self.has_effects = bool(effects)
         #: The columns with several loadings.
         self.crossed = np.flatnonzero((self.loading_places >= 0).sum(axis=1) > 1)
+        #: The paths and the residual correlations, if there are any, and their coordinates.
+        self.path_map, self.path_places = None, np.empty(0, dtype=np.intp)
+        for block in others:
+            if isinstance(block.parameters, PathParameters):
+                above = np.vstack(
+                    [self.factors.loadings(np.ones(self.factors.size)) != 0, self.loading_places >= 0]
+                )
+                self.path_map = PathMap(
+                    block.parameters,
+                    self.factors.factors,
+                    [column.node for column in columns],
+                    [np.flatnonzero(own).tolist() for own in above],
+                    [own.is_normal or own.response.keeps_margins for own in self.components],
+                )
+                self.path_places = places[block]
+        self.n_sources = size if self.path_map is None else len(self.path_map.units)
 
     def loadings(self, z: FloatArray, columns: IntArray | slice = slice(None)) -> FloatArray:
         """Return the loadings (..., column, factor)."""
@@ -78,7 +111,54 @@ class Geometry:
 
     def root(self, z: FloatArray) -> FloatArray:
         """Return the root (row of z, factor, source) of the factors' correlations."""
-        return self.factors.root(z[:, self.factor_places])
+        return self.effective(z).root if self.path_map else self.factors.root(z[:, self.factor_places])
+
+    def inputs(self, z: FloatArray) -> Inputs:
+        """Return what a `PathMap` is given, at each row of z. Its features are the terms, and not a group's 1."""
+        n_covariates, n_terms = self.coefficient_places.shape[1], len(self.terms)
+        shifts = self.shifts(z)[:, :, : n_terms - n_covariates]
+        errors = np.ones((len(z), len(self.components)))
+        assert self.path_map is not None
+        for j in self.path_map.related_columns:
+            errors[:, j] = self.components[j].error_sd(z[:, self.own_places[j]])
+        return Inputs(
+            self.factors.top_correlations(z[:, self.factor_places]),
+            self.factors.loadings(z[:, self.factor_places]),
+            self.sd(z),
+            np.pad(shifts, [(0, 0), (0, 0), (n_covariates, 0)]),
+            np.pad(self.coefficients(z), [(0, 0), (0, 0), (0, n_terms - n_covariates)]),
+            self.loadings(z),
+            errors,
+        )
+
+    def effective(self, z: FloatArray) -> Effective:
+        """Return the parameters, at each row of z, of the model without paths that has the same distribution."""
+        assert self.path_map is not None
+        given = self.inputs(z)
+        shifts, root, effects, etas, loadings, kept = self.path_map.reduced(z[:, self.path_places], given)
+        # A group's or a wave's mean is the factor's whole mean, and passes along no path.
+        means = self.shifts(z)[:, :, len(self.terms) - self.coefficient_places.shape[1] :]
+        shifts, effects = (
+            np.concatenate([shifts, means], axis=2),
+            np.concatenate([effects, loadings @ means], axis=2),
+        )
+        own, scales = (
+            np.where(self.padded_own_places >= 0, z[:, self.padded_own_places], 0),
+            np.ones(kept.shape),
+        )
+        for j in self.path_map.related_columns:
+            component = self.components[j]
+            if component.response.keeps_margins:
+                # The latent response is rescaled, so that the error which it keeps has variance 1.
+                scales[:, j] = kept[:, j] ** -0.5
+            elif component.is_normal:
+                own[:, j, : component.size] = component.with_variance_times(
+                    own[:, j, : component.size], kept[:, j]
+                )
+        effects[:, :, self.coefficient_places.shape[1] :] *= scales[:, :, None]
+        return Effective(
+            own, effects, etas * scales[:, :, None], loadings * scales[:, :, None], scales, shifts, root
+        )
 
     def sd(self, z: FloatArray) -> FloatArray:
         """Return the factors' standard deviations (row of z, factor)."""
@@ -104,7 +184,7 @@ class Geometry:
     @cached_property
     def all_factor_places(self) -> IntArray:
         """The coordinates of the factors' correlations, means and variances."""
-        places = [self.factor_places, self.shift_places, self.variance_places]
+        places = [self.factor_places, self.shift_places, self.variance_places, self.path_places]
         return np.setdiff1d(np.concatenate(places, axis=None), -1)
 
     def log_exposures(self, design: FloatArray) -> FloatArray:
@@ -115,9 +195,13 @@ class Geometry:
         """Return those of some columns (column, row), or the one row that they all share."""
         return np.asarray(log_exposures[self._exposure_of[columns] if len(log_exposures) > 1 else 0])
 
+    @property
+    def terms(self) -> list[Term]:
+        return [*self.design.covariates, *(self.design.factor_covariates if self.has_effects else ())]
+
     def features(self, design: FloatArray) -> FloatArray:
         """Return the features (row, feature) of these rows of a design, in the units of the coordinates."""
-        terms = [*self.design.covariates, *(self.design.factor_covariates if self.has_effects else ())]
+        terms = self.terms
         scaled = centred_terms(terms, design) / [term.scale for term in terms]
         n_means = self.coefficient_places.shape[1] + self.shift_places.shape[1] - len(terms)
         return np.hstack([scaled, np.ones((len(design), n_means))])

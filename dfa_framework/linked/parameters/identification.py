@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...arrays import BoolArray, FloatArray
+from ...arrays import BoolArray, FloatArray, in_runs
 from ...contracts.links import LOGISTIC_VARIANCE
+from ...optimiser.blocks import Address
 from ...optimiser.information import interior_of
 from .geometry import Geometry
 
@@ -13,26 +14,35 @@ _STEP, _NO_EFFECT = 1e-5, 1e-6
 _ORDINARY_LOADINGS, _ORDINARY_SHARE = (0.7, 1.8), 0.8
 #: A coordinate takes part in the flat directions if their squares on it sum to this. Less is rounding.
 _INVOLVED = 1e-4
+#: Differences are taken in runs of this many numbers, which bounds memory.
+_NUMBERS_AT_ONCE = 1 << 20
+#: The range of the paths and correlations at which a model is tried before it is fitted.
+_ORDINARY_RELATIONS = (0.05, 0.2)
 
 
 def unidentified_directions(geometry: Geometry, z: FloatArray) -> FloatArray:
     """Return orthonormal directions (coordinate, direction) in which nothing that the data show changes."""
     loadings = geometry.loading_places
     interior, _ = interior_of(geometry.coordinates, z)
-    places = np.intersect1d(np.append(loadings[loadings >= 0], geometry.factor_places), interior)
+    structural = [loadings[loadings >= 0], geometry.factor_places, geometry.path_places]
+    places = np.intersect1d(np.concatenate(structural), interior)
     if not len(places):
         return np.zeros((len(z), 0))
     hidden = _hides_variance(geometry)
     shown = np.triu(np.ones((len(hidden), len(hidden)), dtype=bool), 1) | np.diag(~hidden)
 
-    def visible(point: FloatArray) -> FloatArray:
-        etas = geometry.loadings(point) @ geometry.root(point[None])[0]
-        etas /= np.where(hidden, np.sqrt(np.vecdot(etas, etas) + LOGISTIC_VARIANCE), 1)[:, None]
-        return np.asarray((etas @ etas.T)[shown])
+    def visible(points: FloatArray) -> FloatArray:
+        etas = (
+            geometry.effective(points).etas
+            if geometry.path_map
+            else geometry.loadings(points) @ geometry.root(points)
+        )
+        etas /= np.where(hidden, np.sqrt(np.vecdot(etas, etas) + LOGISTIC_VARIANCE), 1)[:, :, None]
+        return np.asarray((etas @ etas.swapaxes(1, 2))[:, shown])
 
-    jacobian = np.nan_to_num(
-        [visible(z + step) - visible(z - step) for step in _STEP * np.eye(len(z))[places]]
-    )
+    steps = _STEP * np.eye(len(z))[places]
+    runs = in_runs(len(steps), max(1, _NUMBERS_AT_ONCE // shown.size))
+    jacobian = np.nan_to_num(np.vstack([visible(z + steps[run]) - visible(z - steps[run]) for run in runs]))
     squares, axes = np.linalg.eigh(jacobian @ jacobian.T)
     flat = squares <= _NO_EFFECT**2 * squares[-1]
     directions = np.zeros((len(z), flat.sum()))
@@ -59,6 +69,19 @@ def unidentified_factors(geometry: Geometry, z: FloatArray) -> BoolArray:
     for place, ends in zip(geometry.factor_places, geometry.factors.ends, strict=True):
         factors[list(ends)] |= involved[place]
     return np.asarray(factors)
+
+
+def unidentified_relations(geometry: Geometry) -> list[Address]:
+    """Return the paths and residual correlations that the structure leaves open, whatever the data are."""
+    if geometry.has_effects:
+        # Covariates, groups and waves can identify what correlations alone do not.
+        return []
+    coordinates = geometry.coordinates
+    z = np.random.default_rng(0).uniform(*_ORDINARY_RELATIONS, coordinates.size)
+    z[geometry.padded_own_places[geometry.padded_own_places >= 0]] = 1
+    involved = unidentified_coordinates(geometry, np.where(coordinates.free, z, coordinates.held))
+    places = set(geometry.path_places[involved[geometry.path_places]].tolist())
+    return [address for address, place in coordinates.addresses.items() if place in places]
 
 
 def _hides_variance(geometry: Geometry) -> BoolArray:

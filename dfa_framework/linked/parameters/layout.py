@@ -14,6 +14,7 @@ from ...indicators.design import Design, coefficient_label
 from ...limits import (
     LARGEST_LOADING,
     MOST_LINKED_FACTORS,
+    MOST_RELATED_COLUMNS,
 )
 from ...model.columns.audit import ROW_QUANTILES, Settings, row_shares
 from ...model.columns.components import Component
@@ -28,7 +29,9 @@ from ...spec.model import Spec
 from .columns import LOADING, MEAN, VARIANCE, ColumnParameters, FactorEffects, LinkedComponent
 from .factors import FactorParameters
 from .geometry import Geometry
+from .identification import unidentified_relations
 from .matrices import Matrices
+from .paths import PathParameters
 from .scales import Slope
 
 
@@ -44,7 +47,7 @@ class LinkedLayout(Model):
         self._components: dict[Component, LinkedComponent] = {}
         self._parameters: dict[object, ParameterSet] = {}
         self._free_geometries: dict[Part, Geometry] = {}
-        grouped = design.n_groups > 1 and self.invariance != CONFIGURAL
+        grouped = (design.n_groups > 1 or self.waves is not None) and self.invariance != CONFIGURAL
         self.effects = FactorEffects(self.design, grouped and self.invariance == SCALAR, grouped)
         # A family that cannot be linked is refused now, before any fit.
         for j in range(len(self.names)):
@@ -74,24 +77,36 @@ class LinkedLayout(Model):
             own = self._linked(self.columns.component(j))
             if self.stated is None:
                 # A search may put any indicator under a factor.
-                alone = ColumnParameters(own, {}, LARGEST_LOADING, self.design)
+                alone = ColumnParameters(own, {}, LARGEST_LOADING, self.design, self.spec.centres_factors)
                 blocks.append(
                     Block(j, ParameterSet([*alone.parameters, Slope(LOADING, unit=own.loading_unit)]))
                 )
             else:
                 named = {structure.name(parent): parent for parent in structure.parents(j)}
-                blocks.append(Block(j, ColumnParameters(own, named, LARGEST_LOADING, self.design_for([j]))))
+                blocks.append(
+                    Block(
+                        j,
+                        ColumnParameters(
+                            own, named, LARGEST_LOADING, self.design_for([j]), self.spec.centres_factors
+                        ),
+                    )
+                )
         # A group's mean and variance are left out, since a constraint holds in every group.
         coefficients = FactorEffects(self.design, with_mean=False, with_variance=False)
         blocks += [Block(factor, coefficients) for factor in _over_columns(structure.members)]
         if factors := structure.factors:
             parents = {factor: structure.parents(factor) for factor in factors}
             names = {factor: structure.name(factor) for factor in factors}
-            blocks.append(Block(factors[0], FactorParameters(names, parents, self.correlated, ())))
+            correlated = self._unless_explained(self.correlated, structure.paths)
+            blocks.append(Block(factors[0], FactorParameters(names, parents, correlated, ())))
+        blocks += self._path_blocks(Part((), paths=structure.paths, pairs=structure.pairs))
         return blocks
 
     def check_constraints(self) -> None:
         self._check_terms()
+        for part in self.parts(self.stated) if self.stated else ():
+            if part.is_related:
+                self._check_relations(part)
         if not (self.stated and self.constraints.fixed):
             return
         for part in self.parts(self.stated):
@@ -111,7 +126,10 @@ class LinkedLayout(Model):
         return None
 
     def coupled(self, structure: Structure) -> Iterable[Collection[Node]]:
-        tops = [factor for factor in structure.factors if not structure.parents(factor)]
+        explained = {outcome for outcome, _ in structure.paths}
+        tops = [
+            factor for factor in structure.factors if not (structure.parents(factor) or factor in explained)
+        ]
         return [
             (a, b) for a, b in combinations(tops, 2) if self.correlated(structure.name(a), structure.name(b))
         ]
@@ -149,6 +167,9 @@ class LinkedLayout(Model):
 
     def held_in_groups(self, blocks: Sequence[Block]) -> Mapping[Address, float]:
         factors = [block.node for block in blocks if block.parameters is self.effects]
+        if self.waves:
+            later = self.waves.later_copies(map(str, factors))
+            factors = [factor for factor in factors if factor not in later]
         return {(factor, p.name): value for factor in factors for p, value in ((MEAN, 0.0), (VARIANCE, 1.0))}
 
     def linked_component(self, j: int, profiled: Address | None = None) -> LinkedComponent:
@@ -162,7 +183,9 @@ class LinkedLayout(Model):
         if key not in self._parameters:
             parents = dict(zip(names, _parents(part, names), strict=True))
             constrained = {*self.constraints.addresses, *([profiled] if profiled else [])}
-            self._parameters[key] = FactorParameters(names, parents, self.correlated_in(part), constrained)
+            self._parameters[key] = FactorParameters(
+                names, parents, self._unless_explained(self.correlated_in(part), part.paths), constrained
+            )
         return Block(next(iter(names), ""), self._parameters[key])
 
     def geometries(self, part: Part, profiled: Address | None = None) -> list[Geometry]:
@@ -184,7 +207,9 @@ class LinkedLayout(Model):
         """Return one group's parameters over all the columns and factors, whatever parts they were fitted in."""
         members = frozenset((factor, frozenset(below)) for factor, below in structure.members.items())
         names = tuple((factor, structure.name(factor)) for factor in structure.factors)
-        geometry = self.free_geometry(Part(tuple(range(len(self.names))), members, names))
+        geometry = self.free_geometry(
+            Part(tuple(range(len(self.names))), members, names, structure.paths, structure.pairs)
+        )
         return Matrices.at(geometry, point)
 
     def part_coordinates(self, part: Part, blocks: Sequence[Block]) -> Coordinates:
@@ -214,7 +239,10 @@ class LinkedLayout(Model):
 
     def is_additive(self, part: Part) -> bool:
         """Say whether a part is also one of an additive model: no factor, and not both densities and probabilities."""
-        return not part.factors and len({self.observations[j].lattice is None for j in part.indicators}) == 1
+        return (
+            not part.is_dependent
+            and len({self.observations[j].lattice is None for j in part.indicators}) == 1
+        )
 
     def alone(self, j: int, profiled: Address | None = None) -> Component | Regression:
         """Return the parameters of a column that is in no factor."""
@@ -227,13 +255,63 @@ class LinkedLayout(Model):
             key = own, tuple(parents.items()), self.loading_cap(part), self.exposure_of[j]
             if key not in self._parameters:
                 self._parameters[key] = ColumnParameters(
-                    own, parents, self.loading_cap(part), self.design_for([j])
+                    own, parents, self.loading_cap(part), self.design_for([j]), self.spec.centres_factors
                 )
             blocks.append(Block(j, self._parameters[key]))
         if self.effects.size:
             moved = _over_columns(part.members)
             blocks += [Block(factor, self.effects) for factor in names if factor in moved]
-        return [*blocks, self.factor_block(part, profiled)]
+        return [*blocks, *self._path_blocks(part), self.factor_block(part, profiled)]
+
+    def _path_blocks(self, part: Part) -> list[Block]:
+        if not part.is_related:
+            return []
+        key = part.paths, part.pairs
+        if key not in self._parameters:
+            assert self.stated is not None
+            names = {node: name for name, node in self.stated.nodes.items()}
+            units: dict[Node, float] = {
+                j: self._linked(self.columns.component(j)).loading_unit
+                for j, _ in part.paths
+                if isinstance(j, int)
+            }
+            self._parameters[key] = PathParameters(part.paths, part.pairs, names, units)
+        return [Block("", self._parameters[key])]
+
+    @staticmethod
+    def _unless_explained(
+        correlated: Callable[[str, str], bool], paths: Sequence[tuple[Node, Node]]
+    ) -> Callable[[str, str], bool]:
+        explained = {outcome for outcome, _ in paths}
+        return lambda a, b: explained.isdisjoint((a, b)) and correlated(a, b)
+
+    def _check_relations(self, part: Part) -> None:
+        """Refuse paths and residual correlations that cannot be estimated."""
+        assert self.stated is not None
+        geometry, name = self.geometries(part)[0], self.stated.name
+        assert geometry.path_map is not None
+        for a, b in part.pairs:
+            if any(a in pair and b in pair for pair in self.coupled(self.stated)):
+                raise SpecError(
+                    f'residual_correlations: "{name(a)}" and "{name(b)}" already correlate freely.'
+                )
+        if (count := len(geometry.path_map.related_columns)) > MOST_RELATED_COLUMNS:
+            raise SpecError(
+                f"{count} columns have a residual correlation or predict something, and the limit is "
+                f"{MOST_RELATED_COLUMNS}. Fit fewer factors or waves at a time."
+            )
+        if others := [j for j in geometry.path_map.whole_columns if not geometry.components[j].is_normal]:
+            raise SpecError(
+                f"paths: {listing(name(part.indicators[j]) for j in others)} can predict, or correlate with a "
+                "predictor or a factor, only as a normal column under linked loadings. To take its answers as they "
+                "are, make it a covariate: leave it out of `columns`, `factors` and the outcomes."
+            )
+        if addresses := unidentified_relations(geometry):
+            named = listing(f"{label} of {name(node)}" for node, label in addresses)
+            raise SpecError(
+                f"The model is not identified: other values of {named} would give the same correlations. "
+                "Leave one of them out, or hold it with `fixed` or `equal`."
+            )
 
     def _check_terms(self) -> None:
         """Refuse a term that acts both on the factors and, freely, on every column."""

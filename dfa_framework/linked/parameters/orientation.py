@@ -59,6 +59,10 @@ def _signed_places(groups: Sequence[Geometry]) -> tuple[IntArray, BoolArray]:
         ends = np.array(geometry.factors.ends, dtype=np.intp).reshape(-1, 2)
         places.append(geometry.factor_places)
         touches.append(own[ends[:, 0]] | own[ends[:, 1]])
+        if geometry.path_map:
+            ends = np.vstack([geometry.path_map.paths, geometry.path_map.pairs])
+            places.append(geometry.path_places)
+            touches.append((ends[:, :, None] == np.arange(size)).any(axis=1) @ own)
     return np.concatenate(places), np.vstack(touches)
 
 

@@ -9,7 +9,7 @@ from ...model.population.views import NormalMoments, NormalPopulation
 from ...model.structure import Structure
 from ...optimiser.blocks import Node, Point
 from ..parameters.layout import LinkedLayout
-from ..parameters.matrices import Matrices
+from ..parameters.matrices import Matrices, unit_variances
 
 #: The step of central differences by a loading.
 _STEP = 1e-5
@@ -27,7 +27,7 @@ class NormalLinked(NormalPopulation):
         moved = {block: z for block, z in point.items() if z.tobytes() != self._point[block].tobytes()}
         whole = self._whole.changed(moved)
         own = self._own.copy()
-        for j in (block.node for block in moved if isinstance(block.node, int)):
+        for j in np.flatnonzero((whole.own_coordinates != self._whole.own_coordinates).any(axis=1)).tolist():
             own[j] = _own_moments(whole, j)
         return self._moments(whole, own, whole.loadings)
 
@@ -48,12 +48,13 @@ class NormalLinked(NormalPopulation):
     def _moments(self, whole: Matrices, own: FloatArray, loadings: FloatArray) -> NormalMoments:
         """Return the moments with these loadings, and these means and variances (column, 2) of the families."""
         (means, errors), scales, factor_means = own.T, whole.units, whole.factor_means(self._design)
+        etas = whole.etas + ((loadings - whole.loadings) * whole.sd) @ whole.root
         if self._model.response.keeps_margins:
             # A normal margin is its latent response, rescaled.
-            errors = errors / (1 + ((loadings @ whole.root) ** 2).sum(axis=1))
+            errors = errors / (1 + unit_variances(etas, loadings, whole.sd, whole.root))
             scales = np.sqrt(errors)
         direct = whole.offsets(self._design) - factor_means @ whole.loadings.T
-        etas = scales[:, None] * (loadings * whole.sd) @ whole.root
+        etas = scales[:, None] * etas
         means = means + direct * whole.units + factor_means @ loadings.T * scales
         return NormalMoments(means, etas @ etas.T + np.diag(errors))
 

@@ -23,6 +23,7 @@ from ...model.structure import Part, Structure
 from ...optimiser.blocks import Point
 from ..engines import part_posterior
 from ..parameters.layout import LinkedLayout
+from ..parameters.matrices import Matrices
 from ..responses import Column, Responses, column_of
 from .bin_curves import BinCurves
 from .binned import BinnedLinked
@@ -75,7 +76,7 @@ class LinkedPopulation(Population):
         self._eta_grids: dict[int, EtaGrid] = {}
 
     def draw(self, rng: np.random.Generator, design: FloatArray) -> FloatArray:
-        sources = rng.standard_normal((len(design), len(self.structure.factors)))
+        sources = rng.standard_normal((len(design), self.whole.etas.shape[1]))
         return self._drawn(rng, sources @ self.whole.etas.T, design)
 
     def margin(self, j: int) -> FloatArray:
@@ -169,13 +170,13 @@ class LinkedPopulation(Population):
         sample = Sample(model, rows._replace(weights=np.ones(count)))
         parts = model.parts(structure) if answered.any() else []
         # All the columns in no factor are scored at once.
-        alone = tuple(j for part in parts if not part.factors for j in part.indicators)
-        for part in [*(part for part in parts if part.factors), *([Part(alone)] if alone else [])]:
+        alone = tuple(j for part in parts if not part.is_dependent for j in part.indicators)
+        for part in [*(part for part in parts if part.is_dependent), *([Part(alone)] if alone else [])]:
             with np.errstate(all="ignore"):
                 posterior = part_posterior(model, sample, part, self.point)
                 logs, means, covariances = posterior.moments(exact)
             places = np.array([structure.factors.index(factor) for factor, _ in part.names], dtype=np.intp)
-            root, patterns = whole.root[np.ix_(places, places)], posterior.patterns
+            root, patterns = Matrices.at(model.free_geometry(part), self.point).root, posterior.patterns
             is_possible = (~posterior.impossible.any(axis=1) & (logs > -np.inf))[patterns]
             log_likelihood[answered] += np.where(is_possible, logs[patterns], -np.inf)
             cells = np.ix_(np.flatnonzero(answered), places)
@@ -203,14 +204,17 @@ class LinkedPopulation(Population):
 
     def draw_given(self, rng: np.random.Generator, rows: Rows) -> Draws:
         model, whole, factors = self._linked_model, self.whole, self.structure.factors
-        drawn, answered = rng.standard_normal((len(rows.weights), len(factors))) @ whole.root.T, rows.answered
+        prior, answered = rng.standard_normal((len(rows.weights), whole.etas.shape[1])), rows.answered
+        drawn, etas = prior @ whole.root.T, prior @ whole.etas.T
         sample = Sample(model, rows._replace(weights=np.ones(len(drawn))))
-        for part in (part for part in model.parts(self.structure) if part.factors and answered.any()):
-            places = np.array([factors.index(factor) for factor, _ in part.names])
+        for part in (part for part in model.parts(self.structure) if part.is_dependent and answered.any()):
+            places = np.array([factors.index(factor) for factor, _ in part.names], dtype=np.intp)
             with np.errstate(all="ignore"):
                 sources = part_posterior(model, sample, part, self.point, apart=True).draws(rng)
-            drawn[np.ix_(np.flatnonzero(answered), places)] = sources @ whole.root[np.ix_(places, places)].T
-        values = self._drawn(rng, drawn @ (whole.loadings * whole.sd).T, rows.design)
+            matrices, given = Matrices.at(model.free_geometry(part), self.point), np.flatnonzero(answered)
+            drawn[np.ix_(given, places)] = sources @ matrices.root.T
+            etas[np.ix_(given, part.indicators)] = sources @ matrices.etas.T
+        values = self._drawn(rng, etas, rows.design)
         return Draws(values, self.normal_factors(rows.design).means + whole.sd * drawn)
 
     def eta_step(self, j: int) -> float:
@@ -398,7 +402,7 @@ class LinkedPopulation(Population):
         )
 
     def _affordable_rows(self) -> int:
-        sites = len(self.structure.factors) + int(((self.whole.loadings != 0).sum(axis=1) > 1).sum())
+        sites = self.whole.etas.shape[1] + int(((self.whole.loadings != 0).sum(axis=1) > 1).sum())
         if self.model.design.has_offsets or self.model.continuous:
             # Each cell then has a table of its own, which costs about as much as a site.
             sites += len(self.model.names)

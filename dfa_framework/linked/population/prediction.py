@@ -43,13 +43,15 @@ def predictive(
 ) -> Predictive:
     """Return the moments of every cell."""
     result, answered = Predictive(*np.empty((2, *rows.values.shape))), rows.answered
+    parts = [part for part in model.parts(population.structure) if part.is_dependent]
+    dependent = {j for part in parts for j in part.indicators}
     for j, curve in enumerate(curves):
-        has_factor = bool(population.structure.parents(j))
+        has_factor = j in dependent
         unknown = np.flatnonzero(~(answered & has_factor))
         nodes, weights = (NODES, WEIGHTS) if has_factor else (np.zeros(1), np.ones(1))
         result.mean[unknown, j], result.variance[unknown, j] = curve(unknown, nodes, weights)
     sample = Sample(model, rows._replace(weights=np.ones(len(answered))))
-    for part in (part for part in model.parts(population.structure) if part.factors and answered.any()):
+    for part in parts if answered.any() else ():
         posterior, given = part_posterior(model, sample, part, population.point), np.flatnonzero(answered)
         impossible, moments = posterior.impossible, np.empty((2, *posterior.impossible.shape))
         example = np.empty(len(impossible), dtype=np.intp)

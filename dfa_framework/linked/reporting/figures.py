@@ -18,6 +18,7 @@ from ..parameters.layout import LinkedLayout
 from ..parameters.matrices import Matrices
 from ..population.population import LinkedPopulation
 from ..standardized import ErrorVariances, error_variances_of, standardized
+from .paths import path_figures, structural_figures
 
 #: A loading on its edge is reported as that edge, which it misses by less than this many digits.
 _DIGITS = 9
@@ -37,18 +38,31 @@ def figures(
     error_variances = np.ones(d)
     of_columns, of_pairs = np.full((2, d, size), np.nan), np.full((2, size, size), np.nan)
     of_moments, reliability = np.full((2, size), np.nan), np.full(size, np.nan)
+    raw, related = whole.loadings * whole.loading_units[:, None], {}
     for part, (_, examined) in fitted.reported.items():
-        if not part.factors:
+        if not part.is_dependent:
             continue
         columns, matrices = list(part.indicators), Matrices(model.geometries(part)[group], examined.z)
-        factors = np.array([structure.factors.index(factor) for factor in matrices.geometry.factors.factors])
+        factors = np.array(
+            [structure.factors.index(factor) for factor in matrices.geometry.factors.factors], dtype=np.intp
+        )
         errors = error_variances_of(fitted.sample, columns, matrices)
         error_variances[columns] = errors.values
-        of_columns[:, np.array(columns)[:, None], factors] = _loading_errors(matrices, examined, errors)
+        cells = np.array(columns)[:, None], factors
         of_pairs[:, factors[:, None], factors] = _factor_errors(matrices.geometry, examined)
+        if part.is_related:
+            related[part] = own = path_figures(
+                matrices, examined, errors, _covariance_of_terms(population, matrices)
+            )
+            raw[cells], of_columns[0][cells] = own.loading.value, own.loading.std_error
+            of_columns[1][cells] = own.standardized_loading.std_error
+            of_pairs[0][factors[:, None], factors] = own.factor_correlation.std_error
+        else:
+            of_columns[:, *cells] = _loading_errors(matrices, examined, errors)
+            of_columns[0][cells] *= matrices.loading_units[:, None]
         of_moments[:, factors] = _moment_errors(matrices.geometry, examined)
         reliability[factors] = _reliability(fitted, part, group, matrices)
-    loadings = standardized(whole.loadings * whole.sd, whole.etas, error_variances)
+    loadings = standardized(whole.loadings * (raw != 0) * whole.sd, whole.etas, error_variances)
     # A factor over factors reaches the columns through them.
     effects = loadings @ np.linalg.inv(np.eye(size) - whole.factor_loadings)
     correlation = np.clip(whole.root @ whole.root.T, -1, 1)
@@ -59,16 +73,29 @@ def figures(
     else:
         on_sources = standardized(whole.etas, whole.etas, error_variances)
         of_sums = consistency(population, members, effects, on_sources @ on_sources.T)
+    mean, variance = Figure(whole.means, of_moments[0]), Figure(whole.sd**2, of_moments[1])
     return {
-        "loading": Figure(*(np.array([whole.loadings, of_columns[0]]) * whole.loading_units[:, None])),
+        "loading": Figure(raw, of_columns[0]),
         "standardized_loading": Figure(loadings, of_columns[1]),
         "factor_correlation": Figure(correlation, of_pairs[0]),
         "factor_loading": Figure(whole.factor_loadings.round(_DIGITS), of_pairs[1]),
-        "mean": Figure(whole.means, of_moments[0]),
-        "variance": Figure(whole.sd**2, of_moments[1]),
+        "mean": mean,
+        "variance": variance,
         "factor_reliability": Figure(reliability),
         **of_sums,
+        **(structural_figures(model, structure, related) if model.spec.has_relations else {}),
+        **({"factor_mean": mean, "factor_variance": variance} if model.waves else {}),
     }
+
+
+def _covariance_of_terms(population: LinkedPopulation, matrices: Matrices) -> FloatArray:
+    """Return that of the covariates' features, in a population's group."""
+    geometry = matrices.geometry
+    if not geometry.terms:
+        return np.empty((0, 0))
+    design, weights = population.strata
+    features = geometry.features(design)[:, : len(geometry.terms)]
+    return np.atleast_2d(np.cov(features.T, aweights=weights, bias=True))
 
 
 def _loading_errors(matrices: Matrices, examined: Examined, errors: ErrorVariances) -> FloatArray:
@@ -115,7 +142,7 @@ def _factor_errors(geometry: Geometry, examined: Examined) -> FloatArray:
     def both(z: FloatArray) -> FloatArray:
         root = factors.root(z[:, 0])
         correlations = (root @ root.swapaxes(1, 2)) * (1 - np.eye(len(factors.factors)))
-        return np.stack([correlations, list(map(factors.loadings, z[:, 0]))], axis=1)[:, None]
+        return np.stack([correlations, factors.loadings(z[:, 0])], axis=1)[:, None]
 
     return np.asarray(delta_method(both, geometry.factor_places[None], examined).std_error[0])
 

@@ -25,7 +25,9 @@ def quick_gains(fitted: FittedModel, one_refit: bool = False) -> dict[Node, floa
     """
     gains: dict[Node, float] = {}
     for part, likelihood in fitted.likelihoods.items():
-        if isinstance(likelihood, LinkedLikelihood) and part.factors:
+        if part.is_related:
+            gains |= dict.fromkeys(part.members, np.nan)
+        elif isinstance(likelihood, LinkedLikelihood) and part.factors:
             gains |= _gains_in_part(fitted, part, likelihood, one_refit)
     return gains
 

@@ -16,6 +16,7 @@ from .advice import advice
 from .figures import figures
 from .gains import quick_gains
 from .partition import variance_partition
+from .paths import path_ends
 
 #: A nested search over this many columns takes some ten seconds, and its time grows with their cube.
 _QUICKLY_SEARCHED = 10
@@ -27,7 +28,11 @@ class LinkedReporter(Reporter[LinkedLayout]):
         return figures(self.model, fitted, group, members)
 
     def variables(self, fitted: FittedModel) -> Variables:
-        return variance_partition(fitted)
+        outcomes, predictors = path_ends(self.model, fitted.structure)
+        ends = {"outcome": outcomes, "predictor": predictors} if outcomes else {}
+        return variance_partition(fitted) | {
+            dim: (dim, np.array(names, dtype=str)) for dim, names in ends.items()
+        }
 
     def advice(self, fitted: FittedModel) -> list[Notice]:
         return advice(fitted)
@@ -44,6 +49,8 @@ class LinkedReporter(Reporter[LinkedLayout]):
         return [f"{words}, {'some factors' if any(pairs) else 'factors'} independent"]
 
     def beyond_search(self, structure: Structure) -> str:
+        if structure.paths or structure.pairs:
+            return "no search finds a path or a residual correlation"
         if any(len(structure.parents(node)) > 1 for node in structure.nodes.values()):
             return "no search finds a member of several factors"
         if structure.is_nested and len(self.model.names) > _QUICKLY_SEARCHED:

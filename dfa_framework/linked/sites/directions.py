@@ -59,6 +59,7 @@ class Sites(Geometry):
             self.shift_places,
             self.variance_places,
             self.factor_places,
+            self.path_places,
         ]
         #: The coordinates that move some direction, or one of those.
         self.turning = np.setdiff1d(np.concatenate(moving, axis=None), -1)

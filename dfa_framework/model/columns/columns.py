@@ -206,6 +206,7 @@ def _shared_slices(spec: Spec, codings: Sequence[Coding]) -> list[tuple[float, .
     patterns = [pattern for equality in spec.equal or () for pattern in equality.among]
     if any(match_columns(pattern, spec.factors or ()) for pattern in patterns):
         patterns = names
+    patterns += (spec.waves or {}).values()
     tied = {name for pattern in patterns for name in match_columns(pattern, names)}
     if not tied:
         return [coding.slices for coding in codings]

@@ -65,6 +65,7 @@ nav:
       - data.md
       - exploring.md
       - confirmatory.md
+      - paths.md
       - fit-indices.md
       - groups.md
       - sampling.md

@@ -8,6 +8,7 @@ from .checks.converged import Converged
 from .checks.fit_indices import FitIndices
 from .checks.goodness_of_fit import GoodnessOfFit
 from .checks.likelihood_ratio import LikelihoodRatio
+from .checks.path import Path
 from .checks.residual_correlation import ResidualCorrelation
 from .checks.stability import Stability
 from .criteria.aic import AIC
@@ -72,6 +73,7 @@ __all__ = [
     "Normal",
     "Ordinal",
     "PartialCredit",
+    "Path",
     "Poisson",
     "PoissonInverseGaussian",
     "ResidualCorrelation",
@@ -137,6 +139,7 @@ def dfa_checks() -> list[type[dfa.Check]]:
         LikelihoodRatio,
         GoodnessOfFit,
         ResidualCorrelation,
+        Path,
         Stability,
         BeatsShuffled,
         FitIndices,

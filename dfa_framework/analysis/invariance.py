@@ -34,6 +34,7 @@ def invariance(
 ) -> xr.Dataset:
     """Test whether the columns measure the same in every `group`, and compare the groups' factors.
 
+    With `waves` in place of `group`, each wave stands for a group and each item for a column.
     A spec that names the `loadings` or a count `family` means what it does to :func:`fit`, and any other
     what it does to :func:`explore`. Whatever it leaves open is chosen once, with every parameter free in each
     group. The arguments are those of :func:`fit`.
@@ -64,7 +65,10 @@ def invariance(
     later = {key: value for key, value in fields.items() if key in ("invariance", "partial")}
     given = load_default_spec(spec, plugins, **{key: v for key, v in fields.items() if key not in later})
     indicators, resolved = (read_raw if given.loadings == AUTO else read_for)(data, given)
-    _check_groups(indicators)
+    if resolved.waves and resolved.group is not None:
+        raise SpecError("Invariance is tested between groups or between waves. Leave out `group` or `waves`.")
+    if not resolved.waves:
+        _check_groups(indicators)
     resolved = load_spec(resolved, (), (), **later)
     # Under any other level, a difference between the groups could pass for a factor or a family's shape.
     with warning_of_long_work():
@@ -79,7 +83,9 @@ def invariance(
 def _check_groups(indicators: Indicators) -> None:
     design = indicators.design
     if design.group is None:
-        raise SpecError("Invariance is between groups. Name their column with `group`, or the flag --group.")
+        raise SpecError(
+            "Invariance is between groups. Name their column with `group` or --group, or give `waves`."
+        )
     if design.n_groups < 2:
         raise DataError(
             f'group: "{design.variables[design.group].name}" has only one value in the rows that are analysed, '

@@ -40,7 +40,8 @@ class _KnownRows(NamedTuple):
         return cls(design, np.ones(len(design)))
 
 
-def simulate(
+# Its first argument takes the place of the spec's field `model`.
+def simulate(  # type: ignore[misc]
     model: xr.Dataset | SpecLike,
     n: int | None = None,
     seed: int | np.random.Generator | None = None,

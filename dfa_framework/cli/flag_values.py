@@ -123,6 +123,16 @@ def factors(texts: Iterable[str], flag: str) -> dict[str, list[str]]:
     return read
 
 
+def pairs(texts: Iterable[str], flag: str) -> list[list[str]]:
+    """Read each ``--residual-correlation A,B``."""
+    return [list(names([text], flag)) for text in texts]
+
+
+def waves(texts: Iterable[str], flag: str) -> dict[str, str]:
+    """Read each ``--wave NAME=PATTERN``."""
+    return {name: ",".join(parts) for name, parts in factors(texts, flag).items()}
+
+
 def fixed(texts: Iterable[str], flag: str) -> dict[str, dict[str, Any]]:
     """Read each ``--fixed NAME:parameter=value,...``.
 

@@ -240,6 +240,28 @@ MODEL = (
         flag_values.factors,
         multiple=True,
     ),
+    flag("--model", "TEXT", "The structure in lavaan's syntax, or a .lav file of it."),
+    flag(
+        "--path paths",
+        "OUTCOME=A,B",
+        "Regress a factor or an indicator on these. Repeatable.",
+        flag_values.factors,
+        multiple=True,
+    ),
+    flag(
+        "--residual-correlation residual_correlations",
+        "A,B",
+        "Let two residuals correlate. Repeatable.",
+        flag_values.pairs,
+        multiple=True,
+    ),
+    flag(
+        "--wave waves",
+        "NAME=PATTERN",
+        "A wave's columns, as in 'after=*_t2'. Repeatable.",
+        flag_values.waves,
+        multiple=True,
+    ),
     flag("--no-factors", None, "State that the indicators are independent."),
     flag(
         "--fixed",

@@ -126,9 +126,14 @@ def meaning(result: xr.Dataset, effects: EffectSet) -> str:
     if on_factors and not adds:
         shares_unit = "group" in result.sizes and spec_of(result).get("invariance") != "configural"
         where = " in the reference group" if shares_unit else ""
-        return (
-            f"Each shifts the factor's mean, in units of its standard deviation given the covariates{where}."
-        )
+        kind = ""
+        if "outcome" in result.dims:
+            kind = " Each is a direct effect: the paths pass it on to other factors."
+        elif result["factor_edge"].any():
+            kind = (
+                " Each is a total effect, with what comes through a factor above. `paths` gives direct ones."
+            )
+        return f"Each shifts the factor's mean, in units of its standard deviation given the covariates{where}.{kind}"
     wording = stored_wording(result)
     bounded = ", before any bound on it" if any(wording.observed) else ""
     if effects.component == WHOLE:

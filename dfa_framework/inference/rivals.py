@@ -52,11 +52,14 @@ def inheriting(parent: Spec, spec: Spec, data: Indicators) -> tuple[Model, list[
         if own := {label: value for label, value in values.items() if count(pattern, label)}:
             kept.setdefault("fixed", {})[pattern] = own
     for equality in equal or ():
-        counts = {pattern: count(pattern, equality.parameter) for pattern in equality.among}
-        among = [p for p in counts if counts[p]] if model.stated and sum(counts.values()) > 1 else []
-        if among:
-            kept.setdefault("equal", []).append({"parameter": equality.parameter, "among": among})
-        if lost := [pattern for pattern in counts if pattern not in among]:
+        counts = {tied: count(*tied) for tied in zip(equality.among, equality.labels, strict=True)}
+        there = [tied for tied in counts if counts[tied]] if model.stated and sum(counts.values()) > 1 else []
+        if among := [pattern for pattern, _ in there]:
+            labels = (
+                equality.parameter if isinstance(equality.parameter, str) else [label for _, label in there]
+            )
+            kept.setdefault("equal", []).append({"parameter": labels, "among": among})
+        if lost := [pattern for pattern in equality.among if pattern not in among]:
             dropped.append(f"equal {equality.parameter} of {' and '.join(lost)}")
     if dropped:
         which = "rival" if model.stated else "search"

@@ -140,7 +140,7 @@ def _by_node(result: xr.Dataset, op: str, terms: list[str]) -> dict[str, dict[st
     """Return the rows by node and group. A node whose groups share them all has the one group with no name."""
     by_node: dict[str, dict[str, list[Row]]] = {}
     for row in parameter_rows(result, op):
-        if op == DERIVED and row.component == "factor":
+        if row.rhs not in terms or (op == DERIVED and row.component == "factor"):
             continue
         by_node.setdefault(row.name, {}).setdefault(row.group, []).append(row)
     for name, by_group in by_node.items():

@@ -23,6 +23,7 @@ from .parameters import (
     interval_ends,
     parameter_table,
 )
+from .paths import path_table, residual_table, wave_table
 from .stored import fit_indices_of, group_names, is_linked, labelled, records
 from .structure import by_factor_and_size, poles_of, reversed_names
 
@@ -222,6 +223,9 @@ _TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "pairs": _pairs,
     "effects": lambda result: pd.DataFrame(effect_records(effects_of(result))),
     "coefficients": lambda result: pd.DataFrame(effect_records(coefficients_of(result))),
+    "paths": path_table,
+    "residual_correlations": residual_table,
+    "waves": wave_table,
     "groups": _groups,
     "intervals": _intervals,
     "n_factors": lambda result: pd.DataFrame(records(result, "n_factors_tried", "n_factors_")),

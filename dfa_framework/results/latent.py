@@ -13,6 +13,8 @@ RESIDUAL = "residual"
 
 def latent_correlation(result: xr.Dataset, among: IntArray | slice = slice(None)) -> FloatArray:
     """Return the correlations given the design, of all the indicators or of those at these positions."""
+    if "latent_correlation" in result:
+        return np.asarray(result["latent_correlation"].values[among][:, among])
     loadings = result["standardized_loading"].values[among]
     correlation = np.clip(loadings @ result["factor_correlation"].values @ loadings.T, -1, 1)
     np.fill_diagonal(correlation, 1)

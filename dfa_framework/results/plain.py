@@ -15,6 +15,7 @@ from .misfit import ResidualCorrelations, misplaced, missed_margins
 from .next_steps import next_steps
 from .notices import messages_of
 from .parameters import VIEWS, Parameters, View, interval_ends, view_cells
+from .paths import path_table, residual_table, wave_table
 from .stored import (
     alternative_counts,
     design_of,
@@ -69,6 +70,7 @@ def _fit(result: xr.Dataset) -> dict[str, Any]:
         "effects": effect_records(effects_of(result)),
         "coefficients": effect_records(coefficients_of(result)),
         "groups": {name: _group(result, table, g) for g, name in enumerate(group_names(result))},
+        **_relations(result),
         "comparison": records(result, "model", "model_"),
         "misfit": _misfit(result),
         "next_steps": next_steps(result),
@@ -134,6 +136,14 @@ def _design(result: xr.Dataset) -> dict[str, Any]:
         "reference_group": next(iter(group_names(result)), None),
         **{name: float(result[name]) for name in DEPENDENCE},
     }
+
+
+def _relations(result: xr.Dataset) -> dict[str, Any]:
+    if "residual_correlation" not in result:
+        return {}
+    tables = {"paths": path_table, "residual_correlations": residual_table, "waves": wave_table}
+    explained = {"r_squared": labelled(result, "r_squared")} if "r_squared" in result else {}
+    return {name: table(result).to_dict("records") for name, table in tables.items()} | explained
 
 
 def _misfit(result: xr.Dataset) -> dict[str, Any]:

@@ -18,6 +18,8 @@ from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
 
 from ...arrays import FloatArray
+from ...results.parameters import REGRESSION
+from ...results.paths import residual_table
 from ...results.stored import group_names
 from ..community import abridged
 from ..forest import Forest, Node
@@ -66,12 +68,33 @@ def omits_correlations(forest: Forest) -> bool:
     return len(_root_correlations(forest)) > _MOST_ARCS
 
 
+def _paths(forest: Forest) -> dict[tuple[str, str], float]:
+    """Return the standardized paths, by predictor and outcome."""
+    rows = forest.parameters.figures(REGRESSION).values()
+    return {(row.rhs, row.lhs): row.standardized for row in rows if not math.isnan(row.standardized)}
+
+
+def _written_relations(canvas: Canvas, result: xr.Dataset, forest: Forest) -> dict[str, str]:
+    """Return what is written beside each node: its paths from and to indicators, and its residual correlations."""
+    factors, lines = {node.name for node in forest.factors}, dict[str, list[str]]()
+    for (predictor, outcome), size in _paths(forest).items():
+        if not {predictor, outcome} <= factors:
+            lines.setdefault(outcome, []).append(
+                f"\N{LEFTWARDS ARROW} {canvas.texts([predictor])[0]} {signed(size)}"
+            )
+    table = residual_table(result).drop_duplicates(["name", "other"])
+    for name, other, size in zip(table["name"], table["other"], table["correlation"], strict=True):
+        lines.setdefault(name, []).append(f"\N{LEFT RIGHT ARROW} {canvas.texts([other])[0]} {signed(size)}")
+    return {name: ",  ".join(own) for name, own in lines.items()}
+
+
 def _root_correlations(forest: Forest) -> dict[tuple[str, str], float]:
     """Return the correlations that do not follow from arrows."""
+    explained = {outcome for predictor, outcome in _paths(forest) if predictor in forest.parents}
     return {
         (a, b): row.estimate
         for (a, b), row in forest.correlations.items()
-        if not (forest.parents[a] or forest.parents[b])
+        if not (forest.parents[a] or forest.parents[b]) and explained.isdisjoint((a, b))
     }
 
 
@@ -83,6 +106,8 @@ def _heading(canvas: Canvas, result: xr.Dataset, forest: Forest) -> str:
         heading += ", and bars of shared variance"
     elif omits_correlations(forest):
         heading += ". The factors' correlations are too many to draw."
+    elif _paths(forest):
+        heading += ", paths and correlations"
     elif _root_correlations(forest):
         heading += " and correlations"
     return f"For {canvas.texts([reference_group(result)])[0]}. {heading}" if group_names(result) else heading
@@ -102,6 +127,10 @@ class _Diagram:
         forest = forest.salient() if forest.rotated else forest
         self.canvas, self.forest, self.heading = canvas, forest, _heading(canvas, result, forest)
         self.arcs = {} if omits_correlations(forest) else _root_correlations(forest)
+        with_arcs = {node.name for node in forest.factors}
+        self.paths = {pair: size for pair, size in _paths(forest).items() if set(pair) <= with_arcs}
+        self.arcs = self.arcs | self.paths
+        self.written = _written_relations(canvas, result, forest)
         #: Each indicator's variance by factor, if it gets a bar.
         self.shares = result["variance_share"].values if forest.factors and not forest.linked else None
         trees = forest.in_data_order()
@@ -125,6 +154,7 @@ class _Diagram:
         self.notes = {node.name: _ALONE for node in forest.alone if forest.factors and forest.linked}
         if wording and len(self.columns) == 1:
             self.notes |= questions(canvas, result)
+        self.notes |= {name: text for name, text in self.written.items() if name not in with_arcs}
         self.colours = dict(zip(factors, cycle(COLOURS)))
         self.box = canvas.width((self.names[name] for name in indicators), self.size) + 0.2
         self.oval = max(_LEAST_OVAL, canvas.width((self.names[name] for name in factors), self.size) + 0.24)
@@ -151,7 +181,7 @@ class _Diagram:
         self.ax.set_axis_off()
         self._text(first, _HEADING / 3, self.heading, color=GREY, size=SMALL)
         for (a, b), apex in apexes.items():
-            self._number(*_arc(self.ax, self.at[a], self.at[b], apex, GREY), self.arcs[a, b])
+            self._number(*_arc(self.ax, self.at[a], self.at[b], apex, (a, b) in self.paths), self.arcs[a, b])
         for node in (*self.forest.factors, *self.forest.indicators):
             self._arrows_into(node)
         for node in self.forest.factors:
@@ -217,6 +247,16 @@ class _Diagram:
         x, y = self.at[name]
         _oval(self.ax, (x, y), self.oval, _HALF_OVAL, self.colours[name], self._line(name))
         self._text(x + self.oval / 2, y, self.names[name], ha="center")
+        if note := self.written.get(name):
+            self._text(
+                x + self.oval / 2,
+                y + 1.7 * _HALF_OVAL,
+                note,
+                ha="center",
+                size=SMALL,
+                color=GREY,
+                bbox=BACKING,
+            )
 
     def _indicator(self, name: str, to_note: float) -> None:
         (x, y), half = self.at[name], self.row * 0.4 + self._further_lanes(name) / 2
@@ -277,15 +317,24 @@ def _arrow(ax: Axes, start: Point, end: Point, bend: float, colour: str, line: A
     _head(ax, end, way, colour)
 
 
-def _arc(ax: Axes, start: Point, end: Point, apex: float, colour: str) -> Point:
-    """Draw a curve with two heads that bulges to the left as far as ``apex``, and return its middle."""
+def _arc(ax: Axes, start: Point, end: Point, apex: float, is_path: bool) -> Point:
+    """Draw a curve that bulges to the left as far as ``apex``, and return its middle. A path has one head."""
+    colour = INK if is_path else GREY
+    if is_path:
+        # Paths leave a factor below its middle and reach it above, so that no tail meets a head.
+        start, end = (start[0] + _SHORT_OF_TIP, start[1] + _HALF_OVAL / 2), (end[0], end[1] - _HALF_OVAL / 2)
     middle = apex, (start[1] + end[1]) / 2
     first, last = ((x - _SHORT_OF_TIP, y) for x, y in (start, end))
     points = [first, (apex, first[1]), middle, (apex, last[1]), last]
     ax.add_artist(
-        PathPatch(Path(points, [Path.MOVETO, *[Path.CURVE3] * 4]), fill=False, color=colour, lw=0.6)
+        PathPatch(
+            Path(points, [Path.MOVETO, *[Path.CURVE3] * 4]),
+            fill=False,
+            color=colour,
+            lw=1.1 if is_path else 0.6,
+        )
     )
-    for tip in (start, end):
+    for tip in (end,) if is_path else (start, end):
         _head(ax, tip, 1, colour)
     return middle
 

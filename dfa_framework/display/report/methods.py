@@ -34,6 +34,7 @@ def methods(result: xr.Dataset, forest: Forest) -> str:
     sentences = [
         *_data(result, wording),
         *_model(result, forest, wording),
+        *_relations(result),
         *design.methods(result, forest),
         *_choice(result, forest, wording),
         *_estimation(result, forest, wording),
@@ -121,7 +122,22 @@ def _model(result: xr.Dataset, forest: Forest, wording: ModelWording) -> Iterato
     for name, held in spec.get("fixed", {}).items():
         yield f"For {name}, we fixed {', '.join(f'{label} at {value:g}' for label, value in held.items())}."
     for tie in spec.get("equal", ()):
-        yield f"The parameter {tie['parameter']} was held equal among {listing(tie['among'])}."
+        labels = tie["parameter"] if isinstance(tie["parameter"], str) else " or ".join(tie["parameter"])
+        yield f"The parameter {labels} was held equal among {listing(tie['among'])}."
+
+
+def _relations(result: xr.Dataset) -> Iterator[str]:
+    spec = spec_of(result)
+    if waves := spec.get("waves"):
+        yield (
+            f"Each of the {len(waves)} waves ({listing(waves)}) had its own copy of each factor, under "
+            f"{spec['invariance']} invariance, and each item's residuals correlated between its waves."
+        )
+    if paths := spec.get("paths"):
+        yield f"We regressed {'; '.join(f'{outcome} on {listing(own)}' for outcome, own in paths.items())}."
+        yield "Indirect effects are products of paths, with errors by the delta method."
+    if pairs := spec.get("residual_correlations"):
+        yield f"These residuals were free to correlate: {'; '.join(f'{a} and {b}' for a, b in pairs)}."
 
 
 def _model_sentence(wording: ModelWording) -> str:

@@ -15,7 +15,7 @@ from ..community import is_abridged
 from ..escaping import printable
 from ..forest import Forest
 from ..formatting import number_format, rounded
-from ..summary import diagnostics, effects, estimates, groups, latent, standardized, structure
+from ..summary import diagnostics, effects, estimates, groups, latent, paths, standardized, structure
 from ..summary.blocks import Block, Heading, Numbers, Paragraph, Table, Words, in_sections
 from ..summary.fit import overview
 from ..summary.html import html
@@ -33,7 +33,7 @@ def model_and_fit(result: xr.Dataset, forest: Forest) -> Markup:
 def leading(result: xr.Dataset, forest: Forest) -> list[tuple[str, Markup]]:
     """Return the tables of the finding, with their titles, as the summary has them."""
     if not forest.factors:
-        return []
+        return sections(paths.relations(result))
     return sections(
         [
             *structure.factors(result, forest),
@@ -42,6 +42,7 @@ def leading(result: xr.Dataset, forest: Forest) -> list[tuple[str, Markup]]:
             *standardized.loadings(result, forest, details=False),
             *standardized.factor_loadings(result, forest),
             *standardized.factor_figures(result, forest, details=False),
+            *paths.relations(result),
             *latent.strongest_pairs(result),
         ]
     )

@@ -54,7 +54,7 @@ def estimates(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
 
 def for_tables(result: xr.Dataset, rows: Iterable[Row]) -> list[Row]:
     """Leave out the coefficients, which have tables of their own, and probabilities that thresholds replace."""
-    rows = [row for row in rows if row.op != REGRESSION]
+    rows = [row for row in rows if row.op != REGRESSION or row.parameter.startswith("path[")]
     replaced = replaced_by_thresholds([(row.name, row.parameter) for row in rows], stored_wording(result))
     return [row for row in rows if (row.name, row.parameter) not in replaced]
 

@@ -15,7 +15,7 @@ from ..forest import Forest
 from ..formatting import NAMES_IN_A_SENTENCE, counted, criterion_label, named
 from ..parts import checks_of, failed_checks
 from ..sentences import index_lines, number_of_factors, numerical_error, sampling_words
-from . import diagnostics, effects, estimates, groups, latent, resampling, standardized, structure
+from . import diagnostics, effects, estimates, groups, latent, paths, resampling, standardized, structure
 from .blocks import Block, Heading, Paragraph, Table, Tone, Words
 
 #: The code of the note that the table of factors replaces, and of the one that replaces the table of models.
@@ -34,6 +34,7 @@ def fit(result: xr.Dataset, details: bool, notices: list[Notice]) -> Iterator[Bl
     yield from standardized.loadings(result, forest, details)
     yield from standardized.factor_loadings(result, forest)
     yield from standardized.factor_figures(result, forest, details)
+    yield from paths.relations(result)
     yield from effects.overview(result)
     yield from effects.effects(result, details)
     yield from latent.variance(result, details)

@@ -1,7 +1,9 @@
 """A comparison of groups: the ladder of models, the factors' means, and the columns that differ."""
 
+import re
 import shlex
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -28,6 +30,7 @@ _SHARED = {
     "scalar": "the intercepts or thresholds too",
     "strict": "the columns' spread too",
 }
+_WAVE = {"group": "wave", "Group": "Wave"}
 _INDICES = {
     "cfi": "CFI",
     "cfi_change": "CFI change",
@@ -39,9 +42,31 @@ _INDICES = {
 
 def invariance(result: xr.Dataset) -> Iterator[Block]:
     """Give the tests, the means, the columns and the next step."""
+    return map(_of_waves, _blocks(result)) if "waves" in spec_of(result) else _blocks(result)
+
+
+def _of_waves(block: Block) -> Block:
+    """Return a block that speaks of waves. Users' names are quoted or stand in cells, and stay as they are."""
+
+    def reworded(text: str) -> str:
+        return re.sub(r'"[^"]*"|\b(group|Group)(?=s?\b)', lambda m: _WAVE.get(m[0], m[0]), text)
+
+    if isinstance(block, Table):
+        return replace(
+            block, columns=[replace(column, title=reworded(column.title)) for column in block.columns]
+        )
+    block = replace(block, text=reworded(block.text).replace("`wave`", "`waves`"))
+    return (
+        replace(block, bullet=reworded(block.bullet).ljust(len(block.bullet)))
+        if isinstance(block, Paragraph)
+        else block
+    )
+
+
+def _blocks(result: xr.Dataset) -> Iterator[Block]:
     groups = zip(result["group"].values.tolist(), result["group_size"].values.tolist(), strict=True)
     sizes = [f'"{name}" ({size:,.10g} rows)' for name, size in groups]
-    yield Heading(f"Invariance by {spec_of(result)['group']}")
+    yield Heading(f"Invariance by {spec_of(result).get('group', 'wave')}")
     yield Paragraph(f"{listing(sizes)}; the first is the reference", bullet="Groups  ")
     if sampled := sampling_words(result):
         yield Paragraph(f"{sampled}; errors and tests allow for that", bullet="Sample  ")

@@ -46,7 +46,7 @@ def factors(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
     yield Paragraph(f"gain: how much {criterion_label(result)} rises {without}.", "faint")
     yield from _direction(result, forest, poles)
     if not all(gains):
-        yield Paragraph("A blank gain was not computed, since the refit would take too long.", "faint")
+        yield Paragraph("A blank gain was not computed: a refit is slow, or the factor has paths.", "faint")
     if any(weak):
         yield Paragraph("weak: chance or misfitting margins could explain the factor.", "faint")
 

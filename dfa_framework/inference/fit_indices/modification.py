@@ -15,6 +15,13 @@ from .residuals import Residuals
 _NOT_IDENTIFIED = 1e-6
 #: The step of the difference that turns a coordinate's change into its parameter's.
 _STEP = 1e-5
+#: What each kind of row asks of a spec, given its indicator and its other.
+_LINES = {
+    "cross_loading": "factors: {{{1}: [..., {0}]}}",
+    "residual": "residual_correlations: [[{0}, {1}]]",
+    "fixed": "take {1} of {0} out of fixed",
+    "equal": "take {0} out of equal for {1}",
+}
 
 
 def modification_table(residuals: Residuals) -> pd.DataFrame:
@@ -49,7 +56,8 @@ def modification_table(residuals: Residuals) -> pd.DataFrame:
     ]
     index, clusters = table["modification_index"].to_numpy(), residuals.clusters
     p_values = fdtrc(1, clusters.df, index) if clusters else chdtrc(1, index)
-    table = table.assign(p_value=np.minimum(len(table) * p_values, 1))
+    lines = [_LINES[row.kind].format(row.indicator, row.other) for row in table.itertuples()]
+    table = table.assign(p_value=np.minimum(len(table) * p_values, 1), line=np.array(lines, dtype=object))
     return table.sort_values("modification_index", ascending=False, kind="stable", ignore_index=True)
 
 

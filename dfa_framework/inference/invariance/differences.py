@@ -66,6 +66,18 @@ def loading_test(fitted: Fitted, j: int) -> ChiSquareTest:
         if model.is_loading(block, label)
         for group in range(1, model.design.n_groups)
     ]
+    if model.waves:
+        columns = next(own for own in model.waves.items.values() if j in own.values()).values()
+        blocks = [block for k in columns for block in coordinates.blocks if block.node == k]
+        first, *later = (
+            [
+                coordinates.addresses[b.address(label)]
+                for label in b.parameters.labels
+                if model.is_loading(b, label)
+            ]
+            for b in blocks
+        )
+        pairs = [pair for own in later for pair in zip(own, first, strict=False)]
     pairs = [(a, b) for a, b in pairs if a != b and coordinates.free[a]]
     if not pairs:
         return NO_TEST
@@ -104,11 +116,9 @@ def mean_variables(final: Fitted, scalar: Fitted) -> Variables:
     # Adding 0 turns -0.0 into 0.
     scalar_mean = before["group_mean"][1][:, order] * signs + 0.0
     return {
-        **_with_interval("group_mean", own["group_mean"][1], own["group_mean_std_error"][1], positive),
-        **_with_interval(
-            "group_variance", own["group_variance"][1], own["group_variance_std_error"][1], True
-        ),
-        **_with_interval(
+        **with_interval("group_mean", own["group_mean"][1], own["group_mean_std_error"][1], positive),
+        **with_interval("group_variance", own["group_variance"][1], own["group_variance_std_error"][1], True),
+        **with_interval(
             "scalar_group_mean", scalar_mean, before["group_mean_std_error"][1][:, order], positive
         ),
         **{name: own[name] for name in ("group_loading", "group_standardized_loading")},
@@ -119,7 +129,7 @@ def mean_variables(final: Fitted, scalar: Fitted) -> Variables:
     }
 
 
-def _with_interval(name: str, value: FloatArray, error: FloatArray, positive: BoolArray | bool) -> Variables:
+def with_interval(name: str, value: FloatArray, error: FloatArray, positive: BoolArray | bool) -> Variables:
     """Return Wald's interval, on the log scale for what is positive."""
     variables: Variables = {name: (_DIMS, value), f"{name}_std_error": (_DIMS, error)}
     for end, reach in (("lower", -Z * error), ("upper", Z * error)):

@@ -35,13 +35,18 @@ class Anchors:
         members = [[j in structure.members[factor] for factor in factors] for j in range(len(model.names))]
         #: (column, factor).
         self._members = np.array(members, dtype=bool)
+        #: The columns that are tested. Over waves, its first stands for each item that is repeated.
+        self.tested = set(range(len(model.names)))
+        if model.waves:
+            self.tested = {next(iter(own.values())) for own in model.waves.items.values() if len(own) > 1}
+            self._members[[j for j in range(len(model.names)) if j not in self.tested]] = False
         # A column that only one group saw joins no two groups.
         blind = Counter(j for j, _ in model.unseen)
         self._members[[j for j in blind if model.design.n_groups - blind[j] < 2]] = False
 
     def can_test(self, j: int, free: Collection[int]) -> bool:
         """Say whether the factors stay identified when a column is freed beside those that are."""
-        return self._can_spare(j, free, _TO_IDENTIFY)
+        return j in self.tested and self._can_spare(j, free, _TO_IDENTIFY)
 
     def can_free(self, j: int, free: Collection[int]) -> bool:
         """Say whether they also keep enough anchors for those to be tested against each other."""
@@ -151,7 +156,7 @@ def purification_notices(
             "biased or the few anchors are, and the means rest on the anchors. Judge them by their content."
         )
         yield Notice("few_anchors", message)
-    if untested := [name for name, test in zip(names, tested.tests, strict=True) if not test.df]:
+    if untested := [names[j] for j in sorted(anchors.tested) if not tested.tests[j].df]:
         message = f"Not tested, for want of another anchor, a free parameter or a second group: {listing(untested)}."
         yield Notice("not_tested", message, warning=False)
     with_test = [j for j, test in enumerate(tested.tests) if test.df]

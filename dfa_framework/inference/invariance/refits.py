@@ -20,6 +20,7 @@ from ...kinds import build_model
 from ...model.groups import SCALAR
 from ...model.sample import Sample
 from ...model.structure import Part, Structure
+from ...model.waves import Waves
 from ...optimiser.blocks import Point
 from ...optimiser.likelihood import Likelihood, Maximum, Start
 from ...optimiser.multistart import refine
@@ -50,6 +51,11 @@ class HeldModel:
     def sample(self, level: str, free: Collection[int]) -> Sample:
         """Return the rows under a level of invariance, with these columns free between the groups."""
         names = tuple(self.codings[j].name for j in sorted(free))
+        if self.spec.waves:
+            items = Waves(self.spec.waves, [coding.name for coding in self.codings]).items
+            names = tuple(
+                item for item, columns in items.items() if not set(free).isdisjoint(columns.values())
+            )
         spec = self.spec.model_copy(update={"invariance": level, "partial": names or None})
         return Sample(build_model(spec, self.codings, self.rows.largest(), self.design), self.rows)
 
@@ -92,14 +98,14 @@ class Refits:
     is approximated they share the approximation and its nodes, whose error cancels from their difference.
     """
 
-    def __init__(self, scalar: Fitted, workers: Workers) -> None:
+    def __init__(self, scalar: Fitted, workers: Workers, given: frozenset[int] = frozenset()) -> None:
         self._held, self._workers = HeldModel.of(scalar), workers
         self._sampling = scalar.sample.sampling
         self._parts = list(scalar.fits)
         self._part_of = {j: part for part in self._parts for j in part.indicators}
         self._known: dict[_Key, _Refit] = {}
         point = scalar.point()
-        self._fit({_key(part, scalar.sample.model.partial): point for part in self._parts})
+        self._fit({_key(part, given): point for part in self._parts})
 
     def test(self, columns: Sequence[int], free: frozenset[int]) -> list[ChiSquareTest]:
         """Test each column, with the others of ``free`` free. That model must have been fitted by a test."""

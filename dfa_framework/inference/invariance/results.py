@@ -31,6 +31,7 @@ from .ladder import fit_ladder, ladder_notices
 from .purification import Anchors, ColumnTests, column_tests, purification_notices, purify
 from .ratios import ALPHA, NO_TEST, ChiSquareTest
 from .refits import HeldModel, Refits, fit_from
+from .waves import drift, first_columns, wave_variables
 
 #: The figures that are kept of each model.
 _STATISTICS = ("log_likelihood", "log_likelihood_error", "n_parameters", "aic", "bic", "converged")
@@ -41,7 +42,8 @@ _INDICES, _CHANGES = ("cfi", "rmsea", "srmr"), ("cfi", "rmsea")
 def invariance_dataset(configural: Analysis, workers: Workers) -> xr.Dataset:
     """Fit the ladder, test each column, and compare the groups with those that differ left free."""
     held, model = HeldModel.of(configural.fitted), configural.fitted.sample.model
-    given = model.partial
+    shown = first_columns(model) if model.waves else list(range(len(model.names)))
+    given = model.partial.intersection(shown)
     anchors = Anchors(held.sample(SCALAR, given).model, held.structure)
     if lacking := anchors.lacking(given):
         raise SpecError(
@@ -51,22 +53,28 @@ def invariance_dataset(configural: Analysis, workers: Workers) -> xr.Dataset:
     with one_thread(), np.errstate(divide="ignore", invalid="ignore"):
         fits = fit_ladder(configural.fitted, given, workers)
         final = scalar = fits[SCALAR]
-        refits = Refits(scalar, workers)
+        refits = Refits(scalar, workers, given)
         tested = purify(refits, anchors, given, len(model.names))
         with progress.task("Comparing the groups"):
             if tested.free != given:
                 final = fit_from(held.sample(SCALAR, tested.free), held.structure, refits.point(tested.free))
             sample = final.sample
             of_ladder, on_indices = _ladder(fits, final)
+            if model.waves:
+                of_means, labels = wave_variables(final, scalar)
+            else:
+                sizes = weigh(model.design.group_of(sample.design), sample.weights)
+                of_means = mean_variables(final, scalar) | {"group_size": ("group", sizes)}
+                factors = [held.structure.name(factor) for factor in held.structure.factors]
+                labels = {"indicator": model.names, "group": model.design.groups, "factor": factors}
+            initial = column_tests(refits, anchors, given, len(model.names)).adjusted
+            of_columns = _columns(final, tested, refits, given) | {
+                "dif_initial_p_value": ("indicator", initial)
+            }
             variables: Variables = {
                 **of_ladder,
-                **_columns(final, tested, refits, given),
-                "dif_initial_p_value": (
-                    "indicator",
-                    column_tests(refits, anchors, given, len(model.names)).adjusted,
-                ),
-                **mean_variables(final, scalar),
-                "group_size": ("group", weigh(model.design.group_of(sample.design), sample.weights)),
+                **{name: (dims, values[..., shown]) for name, (dims, values) in of_columns.items()},
+                **of_means,
                 "n_observations": ((), statistics(final)["n_observations"]),
                 **sampling_variables(sample),
             }
@@ -78,14 +86,9 @@ def invariance_dataset(configural: Analysis, workers: Workers) -> xr.Dataset:
                 *_advice(final),
                 *purification_notices(tested, refits, anchors, model.names),
             ]
-    labels = {
-        "level": list(fits),
-        "indicator": model.names,
-        "group": model.design.groups,
-        "factor": [held.structure.name(factor) for factor in held.structure.factors],
-    }
+    labels = {"level": list(fits), **labels}
     coords: dict[str, Any] = {dim: np.array(names, dtype=str) for dim, names in labels.items()}
-    coords["label"] = "indicator", np.array([coding.label for coding in model.codings], dtype=str)
+    coords["label"] = "indicator", np.array([model.codings[j].label for j in shown], dtype=str)
     attrs = {
         "format_version": FORMAT_VERSION,
         "result_type": "invariance",
@@ -131,16 +134,18 @@ def _ladder(fits: Mapping[str, Fitted], final: Fitted) -> tuple[Variables, list[
 def _columns(final: Fitted, tested: ColumnTests, refits: Refits, given: Collection[int]) -> Variables:
     """Return each column's test, and its effects in the model that has it free."""
     columns, flagged = range(len(tested.tests)), tested.flagged
-    by_group = np.full((final.sample.model.design.n_groups, len(columns)), np.nan)
+    waves, design = final.sample.model.waves, final.sample.model.design
+    by_group = np.full((len(waves.names) if waves else design.n_groups, len(columns)), np.nan)
+    effects_of = drift if waves else effects
     loading_p_values, where = np.full(len(columns), np.nan), [""] * len(columns)
     for j, test in enumerate(tested.tests):
         if j in tested.free:
-            by_group[:, j], of_loadings = effects(final, final.point(), j), loading_test(final, j)
+            by_group[:, j], of_loadings = effects_of(final, final.point(), j), loading_test(final, j)
             loading_p_values[j] = of_loadings.p_value
             if j in flagged:
                 where[j] = what_differs(test, of_loadings) if final.structure.parents(j) else "distribution"
         elif test.df:
-            by_group[:, j] = effects(final, refits.point(tested.free | {j}), j)
+            by_group[:, j] = effects_of(final, refits.point(tested.free | {j}), j)
     largest = by_group[np.abs(by_group).argmax(axis=0), columns]
     table = {
         "p_value": tested.adjusted,
@@ -183,6 +188,8 @@ def _advice(final: Fitted) -> Iterator[Notice]:
 def _stated_spec(final: Fitted) -> dict[str, Any]:
     """Return the spec that fits the final model again, with its structure in place of any search."""
     model, structure = final.sample.model, final.structure
+    if model.spec.has_relations:
+        return model.spec.to_dict()
     if model.rotation and structure.factors:
         return load_spec(model.spec, n_factors=len(structure.factors)).to_dict()
     factors = {structure.name(f): list(map(structure.name, own)) for f, own in structure.members.items()}

@@ -25,7 +25,7 @@ class Scale:
         assert isinstance(population, HasNormalFactors)
         self._population, self.columns, self.starts = population, list(columns), starts
         self.centre = population.normal_factors()
-        directions = np.vstack([self.centre.loadings[self.columns] @ self.centre.root, self.centre.root[k]])
+        directions = np.vstack([self.centre.etas[self.columns], self.centre.root[k]])
         _, sizes, axes = np.linalg.svd(directions, full_matrices=False)
         axes = axes[sizes > _RANK_TOLERANCE * sizes[0]]
         density = np.exp(-(_GRID**2) / 2)

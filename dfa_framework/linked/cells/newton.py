@@ -240,7 +240,7 @@ class _Damping:
         """Return the shares (column, 1) to take of these steps."""
         overshot = np.vecdot(gradient, self._last) < -self._gain / 2
         self._shares = np.where(overshot, self._shares / 2, np.minimum(_RECOVERY * self._shares, 1))
-        shares = self._shares / np.maximum(np.abs(steps).max(axis=1) / _LONGEST_STEP, 1)
+        shares = self._shares / np.maximum(np.abs(steps).max(axis=1, initial=0) / _LONGEST_STEP, 1)
         self._last = shares[:, None] * steps
         self._gain = np.vecdot(gradient, self._last)
         return np.asarray(shares[:, None])

@@ -88,7 +88,8 @@ class Geometry:
         #: The columns with several loadings.
         self.crossed = np.flatnonzero((self.loading_places >= 0).sum(axis=1) > 1)
         #: The paths and the residual correlations, if there are any, and their coordinates.
-        self.path_map, self.path_places = None, np.empty(0, dtype=np.intp)
+        self.path_map: PathMap | None = None
+        self.path_places: IntArray = np.empty(0, dtype=np.intp)
         for block in others:
             if isinstance(block.parameters, PathParameters):
                 above = np.vstack(

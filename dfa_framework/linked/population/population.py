@@ -148,6 +148,7 @@ class LinkedPopulation(Population):
         return NormalFactors(
             loadings=whole.loadings,
             root=whole.sd[:, None] * whole.root,
+            etas=whole.etas,
             means=whole.means_at_centre() + means,
             shifts=shifts,
             offsets=np.zeros_like(shifts) if design is None else whole.offsets(design) - shifts,
@@ -213,7 +214,7 @@ class LinkedPopulation(Population):
                 sources = part_posterior(model, sample, part, self.point, apart=True).draws(rng)
             matrices, given = Matrices.at(model.free_geometry(part), self.point), np.flatnonzero(answered)
             drawn[np.ix_(given, places)] = sources @ matrices.root.T
-            etas[np.ix_(given, part.indicators)] = sources @ matrices.etas.T
+            etas[np.ix_(given, np.array(part.indicators))] = sources @ matrices.etas.T
         values = self._drawn(rng, etas, rows.design)
         return Draws(values, self.normal_factors(rows.design).means + whole.sd * drawn)
 

@@ -7,14 +7,15 @@ import numpy as np
 
 from ...arrays import FloatArray
 from ...indicators.design import coefficient_label
-from ...model.reporter import Figure
+from ...model.reporter import Figure, FittedModel, Variables
 from ...model.structure import Part, Structure
 from ...optimiser.blocks import Node
 from ...optimiser.uncertainty import Examined, delta_method
 from ..parameters.geometry import Geometry
 from ..parameters.layout import LinkedLayout
 from ..parameters.matrices import Matrices
-from ..standardized import ErrorVariances
+from ..population.population import LinkedPopulation
+from ..standardized import ErrorVariances, error_variances_of, standardized
 
 #: An effect below this is rounding: no chain of paths gives it.
 _NO_EFFECT = 1e-13
@@ -145,6 +146,19 @@ def structural_figures(
         found |= {name: Figure(*of_kind) for name, of_kind in zip(kinds, effects, strict=True)}
         found["r_squared"] = Figure(*explained)
     return found
+
+
+def latent_correlations(fitted: FittedModel) -> Variables:
+    """Return those of the latent responses, where they do not follow from the loadings alone."""
+    population = fitted.population.groups[0]
+    assert isinstance(population, LinkedPopulation)
+    if not (whole := population.whole).geometry.path_map:
+        return {}
+    errors = error_variances_of(fitted.sample, range(len(whole.etas)), whole).values
+    on_sources = standardized(whole.etas, whole.etas, errors)
+    correlation = on_sources @ on_sources.T
+    np.fill_diagonal(correlation, 1)
+    return {"latent_correlation": (("indicator", "other_indicator"), correlation)}
 
 
 def path_ends(model: LinkedLayout, structure: Structure) -> tuple[list[str], list[str]]:

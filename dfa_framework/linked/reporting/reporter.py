@@ -16,7 +16,7 @@ from .advice import advice
 from .figures import figures
 from .gains import quick_gains
 from .partition import variance_partition
-from .paths import path_ends
+from .paths import latent_correlations, path_ends
 
 #: A nested search over this many columns takes some ten seconds, and its time grows with their cube.
 _QUICKLY_SEARCHED = 10
@@ -30,9 +30,11 @@ class LinkedReporter(Reporter[LinkedLayout]):
     def variables(self, fitted: FittedModel) -> Variables:
         outcomes, predictors = path_ends(self.model, fitted.structure)
         ends = {"outcome": outcomes, "predictor": predictors} if outcomes else {}
-        return variance_partition(fitted) | {
-            dim: (dim, np.array(names, dtype=str)) for dim, names in ends.items()
-        }
+        return (
+            variance_partition(fitted)
+            | latent_correlations(fitted)
+            | {dim: (dim, np.array(names, dtype=str)) for dim, names in ends.items()}
+        )
 
     def advice(self, fitted: FittedModel) -> list[Notice]:
         return advice(fitted)

@@ -81,11 +81,12 @@ class NormalPopulation(ABC):
 
 
 class NormalFactors(NamedTuple):
-    """With u standard normal, the factors are ``means + root @ u``, and give eta ``shifts + loadings @ root @ u``."""
+    """With u standard normal, the factors are ``means + root @ u``, and eta is ``shifts + etas @ u``."""
 
-    #: (indicator, factor) and (factor, source).
+    #: (indicator, factor), (factor, source) and (indicator, source).
     loadings: FloatArray
     root: FloatArray
+    etas: FloatArray
     #: (row of the design, factor) and (row, indicator).
     means: FloatArray
     shifts: FloatArray

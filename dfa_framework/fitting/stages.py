@@ -71,8 +71,9 @@ def of_measurements(contest: Contest, base: Candidate, families: Sequence[Fields
     data, spec = base.data, base.spec
     if spec.loadings not in (None, AUTO):
         return contest.run(base.varied(_sorting(base)), families, "Comparing families")
-    has_normal = families[0].get("family", defaults.SIGNED_FAMILY) == defaults.SIGNED_FAMILY
-    families = (_unless_symmetric if has_normal else _with_best_margins)(contest, base, families)
+    if defaults.ZEROS_MODIFIER in families[0].get("modifiers", ()):
+        return _of_amounts_with_zeros(contest, base, families)
+    families = _unless_symmetric(contest, base, families)
     fits = contest.run(base.varied(_kind(base, defaults.LINKED)), families, "Comparing families")
     if spec.loadings == AUTO:
         unlike = [fit for fit in fits if model_name(_margins_of(fit)) not in defaults.SAME_UNDER_COPULA]
@@ -109,12 +110,14 @@ def _unless_symmetric(contest: Contest, base: Candidate, families: Sequence[Fiel
     return families[:1]
 
 
-def _with_best_margins(contest: Contest, base: Candidate, families: Sequence[Fields]) -> Sequence[Fields]:
-    """Return the one family that suits the margins best. Amounts with zeros are too slow to give factors to each."""
+def _of_amounts_with_zeros(contest: Contest, base: Candidate, families: Sequence[Fields]) -> list[Analysis]:
+    """Give a copula to the family that suits the margins best."""
     margins = contest.run(_without_factors(base), families, "Fitting the margins")
     contest.require(margins)
     best = _margins_of(best_of(contest.without_vetoed(margins)))
-    return [fields for fields in families if model_name(fields) == model_name(best)]
+    contest.skip(defaults.LINKED, "Under a link, factors would say nothing of which values are 0.")
+    chosen = [fields for fields in families if model_name(fields) == model_name(best)]
+    return contest.run(base.varied(_kind(base, defaults.COPULA)), chosen, "Fitting a copula")
 
 
 def _without_factors(base: Candidate) -> Candidate:

@@ -56,6 +56,11 @@ def test_means_margins_draws_and_predictions_have_the_zeros(cover, result):
     assert not result.dfa.warnings
 
 
+def test_a_lognormal_margin_keeps_its_mean_under_a_copula(cover):
+    result = dfa.fit(cover, **STATED | {"family": "lognormal"}, loadings="copula")
+    assert result.fitted_mean.values == pytest.approx(cover.mean().to_numpy(), rel=0.25)
+
+
 def test_explore_adds_the_hurdle_to_amounts_and_not_to_sliders(cover):
     spec = dfa.explore(cover).dfa.spec
     assert (spec["family"], spec["modifiers"], spec["loadings"]) == ("gamma", ["hurdle"], "copula")

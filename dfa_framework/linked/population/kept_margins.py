@@ -176,7 +176,8 @@ def _tabulated() -> FloatArray:
 def _steps(functions: FloatArray, probabilities: FloatArray) -> FloatArray:
     """Return each function's steps (function, row, tabulated threshold), in distributions (value, row).
 
-    A step between tabulated thresholds is shared among the four nearest, as in cubic interpolation.
+    A step between tabulated thresholds is shared among the four nearest, as in cubic interpolation. One beyond
+    them all is dropped: it may be vast, and would count at the last one's share.
     """
     from scipy import sparse
     from scipy.special import ndtri
@@ -194,7 +195,7 @@ def _steps(functions: FloatArray, probabilities: FloatArray) -> FloatArray:
                 (t + 1) * t * (t - 1) / 3,
             ]
         )
-        * (above > 0)
+        * (above > _tabulated()[-1])
         / 2
     )
     columns = first + size * np.arange(n_rows) + np.arange(4)[:, None, None]

@@ -85,7 +85,7 @@ def sample(case: Case, rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str
     return (data.assign(x=x), spec | {case.design: "x"}) if case.design else (data, spec)
 
 
-def level(samples: str = "25") -> None:
+def level(samples: str = "30") -> None:
     print("| Case | Items that fail | Rows that fail | Infit | Seconds of item fit |\n|---|---|---|---|---|")
     for name, case in CASES.items():
         figures = []
@@ -114,11 +114,12 @@ MODELS: list[tuple[str, str, dict[str, Any]]] = [
     ("sat12", "3PL", {"family": "ordinal", "scale": (0, 1), "modifiers": ["guessing"]}),
     ("sat12_choices", "nominal", {"family": "nominal", "scale": (1, 5)}),
 ]
-#: The second fit is timed, as it is here, so that neither pays for loading its code.
+#: The quickest of three fits counts, as it does here, so that neither pays for loading its code.
 MIRT = """
 arguments <- commandArgs(TRUE); data <- read.csv(arguments[1]); data[data == 8] <- NA
-for (run in 1:2) time <- system.time(fit <- mirt::mirt(data, 1, arguments[2], verbose = FALSE))
-cat(time[1] + time[2], mirt::extract.mirt(fit, "logLik"))
+times <- c()
+for (run in 1:3) times[run] <- sum(system.time(fit <- mirt::mirt(data, 1, arguments[2], verbose = FALSE))[1:2])
+cat(min(times), mirt::extract.mirt(fit, "logLik"))
 """
 
 
@@ -127,10 +128,11 @@ def speed(folder: str, rscript: str = "Rscript") -> None:
     for name, itemtype, fields in MODELS:
         path = Path(folder, f"{name}.csv")
         data = pd.read_csv(path).replace(8, np.nan)
-        for _ in range(2):
+        seconds = np.inf
+        for _ in range(3):
             start = time.process_time()
             result = dfa.fit(data, loadings="linked", factors={"F": ["*"]}, **fields)
-            seconds = time.process_time() - start
+            seconds = min(seconds, time.process_time() - start)
         run = subprocess.run(
             [rscript, "-e", MIRT, path, itemtype], capture_output=True, text=True, check=True
         )

@@ -44,6 +44,10 @@ class ComponentModifier(Modifier, Parametric):
         """Return the modifier for a column whose largest possible value is ``top``."""
         return self
 
+    def support(self, base: int) -> int | None:
+        """Return the largest possible value, where the base's is this. Optional: it saves sums over a scale."""
+        return None
+
     def gradient(self, x: Array, base: Base, *args: Any, **parameters: Any) -> Mapping[str, Array] | None:
         """Return the derivative of ``log_pmf`` by its own parameters and by the base's. Optional."""
         return None

@@ -70,7 +70,10 @@ def near_edges(case: Measure) -> str | None:
 
 def support(case: Distribution) -> str | None:
     """If support() gives a largest value, that value is possible and none above it is."""
-    if case.modifier or (top := case.family.support()) is None:
+    top = case.family.support()
+    if case.modifier and top is not None:
+        top = case.modifier.support(top)
+    if top is None:
         return None
     log = case.log_pmf(np.arange(top, top + _PAST_TOP))
     if log[0] == -np.inf:

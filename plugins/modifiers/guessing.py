@@ -24,6 +24,9 @@ class Guessing(dfa.ComponentModifier):
     def with_top(self, top: int) -> Self:
         return self if self.right else self.model_copy(update={"right": top})
 
+    def support(self, base: int) -> int:
+        return max(base, self.right or 0)
+
     def log_pmf(self, x: dfa.IntArray, base: dfa.Base, guess: dfa.FloatArray) -> dfa.FloatArray:
         known = np.log1p(-guess) + base.log_pmf(x)
         return np.where(x == self.right, np.log(guess + np.exp(known)), known)

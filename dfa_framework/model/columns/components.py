@@ -180,7 +180,10 @@ class Component(Distribution):
     @property
     def support(self) -> int | None:
         """The largest possible value, if it is known. A modifier may have moved the family's."""
-        return None if self.modifiers else self.family.support()
+        top = self.family.support()
+        for modifier in self.modifiers:
+            top = None if top is None else modifier.support(top)
+        return top
 
     @cached_property
     def linked(self) -> Parameter:

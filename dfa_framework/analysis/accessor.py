@@ -222,15 +222,15 @@ class Accessor:
     def impute(self, data: Any = None, m: int = 5, seed: int | None = 0) -> "list[pd.DataFrame]":
         """Return ``m`` completed frames in the data's own coding, with any design's columns beside the indicators.
 
-        Missing cells are drawn together, given the rest of their row, at the estimates. The estimates' own
-        uncertainty is left out.
+        Missing cells are drawn together, given the rest of their row. Each frame has its own draw of the
+        parameters, which takes a quick refit, so Rubin's rules apply.
         """
         from .predicting import impute
 
         return impute(self._result, data, m, seed)
 
     def residuals(self, data: Any = None, seed: int | None = None) -> xr.DataArray:
-        """Return randomised quantile residuals of each margin, which are standard normal if it fits."""
+        """Return each margin's quantile residuals, standard normal if it fits. Discrete ones are randomised."""
         from .scores_and_residuals import residuals
 
         return residuals(self._result, data, seed)

@@ -15,9 +15,13 @@ from ..indicators.frame import design_frame, to_frame
 from ..indicators.prepare import prepare_as
 from ..indicators.rows import Rows
 from ..indicators.weightless import with_weightless
+from ..inference.invariance.refits import climb
 from ..model.model import Model
 from ..model.population.population import Population, Predictive
-from ..results.restore import restore_population
+from ..model.sample import Sample
+from ..optimiser.blocks import Block
+from ..results.restore import restore_counted, restore_population
+from ..results.stored import has_all_rows
 from .array_labels import with_labels
 from .new_rows import complete_runs, reading_spec, rows_for, seeded, warn_of_impossible
 from .warning import cut_draws, emit, warn_of_means
@@ -59,7 +63,7 @@ def predicted(population: Population, rows: Rows) -> Predictive:
 
 
 def impute(result: xr.Dataset, data: Any = None, m: int = 5, seed: int | None = 0) -> list[pd.DataFrame]:
-    """Return ``m`` frames in which each missing cell is drawn given the rest of its row."""
+    """Return ``m`` frames in which each missing cell is drawn given the rest of its row, at drawn parameters."""
     if isinstance(m, bool) or not isinstance(m, numbers.Integral) or m < 1:
         raise SpecError(f"m is the number of completed data sets, from 1 up, not {m!r}.")
     rng, population = seeded(seed), restore_population(result)
@@ -69,7 +73,14 @@ def impute(result: xr.Dataset, data: Any = None, m: int = 5, seed: int | None = 
     incomplete = new.rows.take(gaps)
     ruled_out, runs = np.zeros(len(new.labels), dtype=bool), []
     frames, given = [], _given_answers(result, population.model, data, new)
-    with one_thread():
+    fitted_to = restore_counted(result).rows if has_all_rows(result) else None
+    if fitted_to is None and len(gaps):
+        message = (
+            "The result lacks the rows that were fitted, so cells are drawn at the estimates, and pooled standard "
+            "errors will be too small. Impute from a result with its data."
+        )
+        emit([Notice("imputed_at_estimates", message)])
+    with one_thread(), np.errstate(all="ignore"):
         for run in complete_runs(incomplete):
             ruled_out[gaps[run]] = np.isinf(
                 population.posterior(incomplete.take(run), exact=False).log_likelihood
@@ -78,11 +89,10 @@ def impute(result: xr.Dataset, data: Any = None, m: int = 5, seed: int | None = 
                 runs.append(possible)
         for _ in range(m):
             values = given.copy()
+            drawn = _drawn_population(population, fitted_to if runs else None, rng)
             for run in runs:
                 rows = new.rows.take(run)
-                values[run] = np.where(
-                    np.isnan(rows.values), population.draw_given(rng, rows).values, rows.values
-                )
+                values[run] = np.where(np.isnan(rows.values), drawn.draw_given(rng, rows).values, rows.values)
             emit(cut_draws(population.model, np.where(np.isnan(given), values, 0)))
             frame = to_frame(values, new.codings)
             if new.design:
@@ -90,6 +100,26 @@ def impute(result: xr.Dataset, data: Any = None, m: int = 5, seed: int | None = 
             frames.append(frame.set_axis(pd.Index(new.labels)))
     warn_of_impossible(new, ruled_out, "so their missing cells stay missing")
     return frames
+
+
+def _drawn_population(population: Population, rows: Rows | None, rng: np.random.Generator) -> Population:
+    """Return the model refitted under random weights: a draw of its parameters by Rubin's Bayesian bootstrap.
+
+    Unlike a resample, that drops no row, so every answer that was given stays possible.
+    """
+    if rows is None:
+        return population
+    model, structure = population.model, population.structure
+    if rows.clusters is None:
+        weights = rng.gamma(rows.weights)
+    else:
+        weights = rows.weights * rng.exponential(size=rows.clusters.max() + 1)[rows.clusters]
+    sample = Sample(model, rows._replace(weights=weights))
+    point: dict[Block, FloatArray] = {}
+    for part in model.parts(structure):
+        likelihood, maximum = climb(sample, part, population.point)
+        point |= model.form(sample, part, likelihood).shown_point(maximum.z)
+    return model.population(population.sample, structure, point)
 
 
 def _given_answers(result: xr.Dataset, model: Model, data: Any, new: Indicators) -> FloatArray:

@@ -74,7 +74,7 @@ def _scored(result: xr.Dataset, population: Population, data: Any) -> tuple[Indi
 
 
 def residuals(result: xr.Dataset, data: Any = None, seed: int | None = None) -> xr.DataArray:
-    """Return randomised quantile residuals (observation, indicator), NaN where there is no answer."""
+    """Return quantile residuals (observation, indicator), NaN where there is no answer."""
     population = restore_population(result)
     model = population.model
     scored, _ = rows_for(result, model, data, "It has no residual.")
@@ -87,7 +87,14 @@ def residuals(result: xr.Dataset, data: Any = None, seed: int | None = None) -> 
             answer_steps(covering, scored.rows) if model.design else _steps_of_margins(covering, scored.rows)
         )
     coords = {"observation": scored.labels, "indicator": result["indicator"].values}
-    return with_labels(xr.DataArray(_quantiles(steps, rng), coords, tuple(coords), "residual"), result, data)
+    quantiles = _quantiles(steps, rng.random(steps.at.T.shape).T)
+    for j, observation in enumerate(model.observations):
+        if lattice := observation.lattice:
+            values = scored.rows.values[:, j]
+            exact = _exact_quantiles(Steps(*(part[:, j] for part in steps)), lattice.within(values))
+            # A zero with a probability of its own is a step, as a count is.
+            quantiles[:, j] = np.where((values == 0) & lattice.has_zero, quantiles[:, j], exact)
+    return with_labels(xr.DataArray(quantiles, coords, tuple(coords), "residual"), result, data)
 
 
 def _steps_of_margins(population: Population, rows: Rows) -> Steps:
@@ -104,11 +111,17 @@ def _steps_of_margins(population: Population, rows: Rows) -> Steps:
     return steps
 
 
-def _quantiles(steps: Steps, rng: np.random.Generator) -> FloatArray:
-    """Return a normal quantile for each answer, drawn from within its step."""
+def _exact_quantiles(steps: Steps, place: FloatArray) -> FloatArray:
+    """Return the normal quantiles of measurements. Within a narrow cell those are as good as linear."""
+    low, high = _quantiles(steps, 0), _quantiles(steps, 1)
+    is_inner = (steps.below > 0) & (steps.above > 0)
+    return np.where(is_inner, low + place * (high - low), _quantiles(steps, place))
+
+
+def _quantiles(steps: Steps, place: FloatArray | float) -> FloatArray:
+    """Return a normal quantile for each answer, at a place from 0 to 1 within its step."""
     from scipy.special import ndtri
 
-    place = rng.random(steps.at.T.shape).T
     # Each tail is summed from its own end, so neither rounds to 0 or 1 before it underflows.
     below, above = steps.below + place * steps.at, steps.above + (1 - place) * steps.at
     lower_quantile = ndtri(np.maximum(np.minimum(below, above), np.finfo(float).tiny))

@@ -105,3 +105,28 @@ def test_a_rows_total_is_no_fair_exposure_to_predict_or_to_compare(counts):
         dfa.fit(counts + 1, totalled).dfa.predict()
     with pytest.raises(dfa.DataError, match="given each row's total"):
         dfa.cross_validate(counts + 1, [plain, totalled])
+
+
+def test_imputations_vary_as_the_parameters_do():
+    values = np.random.default_rng(0).normal(size=(400, 2))
+    values[100:, 0] = np.nan
+    result = dfa.fit(pd.DataFrame(values, columns=[*"ab"]), family="normal", loadings="linked", factors={})
+    means = [frame["a"].mean() for frame in result.dfa.impute(m=80)]
+    # By Rubin's rules the mean must be as uncertain as that of the 100 answers. At the estimates it has 0.066.
+    assert np.sqrt(1 / 400 + np.var(means)) == pytest.approx(0.1, rel=0.15)
+    with pytest.warns(dfa.DFAWarning, match="at the estimates"):
+        result.drop_dims("observation").dfa.impute(pd.DataFrame(values, columns=[*"ab"]), m=1)
+
+
+@pytest.mark.parametrize(
+    ("family", "design"), [("normal", {}), ("lognormal", {}), ("normal", {"covariates": "x"})]
+)
+def test_residuals_of_measurements_are_exact(family, design):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(200, 1))
+    values = x + rng.normal(size=(200, 2))
+    data = pd.DataFrame(np.exp(values) if family == "lognormal" else values, columns=[*"ab"]).assign(x=x)
+    result = dfa.fit(data, family=family, loadings="linked", factors={}, columns=[*"ab"], **design)
+    terms = np.hstack([np.ones_like(x), x])[:, : 1 + len(design)]
+    gaps = values - terms @ np.linalg.lstsq(terms, values)[0]
+    assert result.dfa.residuals().values == pytest.approx(gaps / gaps.std(axis=0), abs=5e-3)

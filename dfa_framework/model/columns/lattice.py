@@ -50,6 +50,12 @@ class Lattice:
         """Return the cell of each value, with NaN for no answer. The first and the last cell are open."""
         return np.where(np.isnan(values), np.nan, np.searchsorted(self.edges[1:-1], values, side="right"))
 
+    def within(self, values: FloatArray) -> FloatArray:
+        """Return each value's place in its cell, from 0 to 1, on the lattice's scale."""
+        with np.errstate(all="ignore"):
+            x, edges = (np.log(values), np.log(self.edges)) if self.positive else (values, self.edges)
+            return np.asarray(np.interp(x, edges, np.arange(len(edges))) - self.cells(values))
+
     def lower_ends(self, starts: IntArray) -> FloatArray:
         """Return the value at which each of these cells begins. The first has no lower end."""
         return np.where(starts == 0, -np.inf, self.edges[starts])

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -45,6 +45,8 @@ def on_cluster(address: Any, timeout: float = 10) -> Iterator[None]:
             raise DFAError(
                 f"Cannot reach a Dask scheduler at {address}: {error}. Check the address, and that it is running."
             ) from error
+        # An adaptive cluster starts no worker before it has a task.
+        version = client.submit(lambda: __import__("dfa_framework").__version__, pure=False)
         try:
             client.wait_for_workers(1, timeout)
         except TimeoutError:
@@ -52,7 +54,7 @@ def on_cluster(address: Any, timeout: float = 10) -> Iterator[None]:
                 f"The scheduler at {address} has no worker. Start one with: dask worker {address}"
             ) from None
         try:
-            client.submit(lambda: __import__("dfa_framework").__version__, pure=False).result()
+            version.result()
         except ImportError:
             raise DFAError(f"The workers of {address} lack dfa-framework. Install it beside them.") from None
         stack.enter_context(joblib.parallel_config(backend="dask", client=client))
@@ -83,8 +85,11 @@ class _Watch:
         """Send a task as joblib's backend does."""
 
         def deliver(outcome: Any) -> None:
-            is_lost = isinstance(outcome, BaseException) and self._client.status != "running"
-            callback(_lost(self._address) if is_lost else outcome)
+            if isinstance(outcome, BaseException) and self._client.status != "running":
+                outcome = _lost(self._address)
+            elif isinstance(outcome, CancelledError | asyncio.CancelledError):
+                outcome = ClusterError(f"Some replicates were cancelled at {self._address}. Run this again.")
+            callback(outcome)
 
         def report(done: Future[Any]) -> None:
             self._waiting.pop(done, None)

@@ -7,6 +7,9 @@ from ..errors import SpecError
 from ..model.defaults import SCIPY_CONTINUOUS, SCIPY_DISCRETE
 from ..spec.plugin_fields import resolve
 
+#: SciPy's newer classes, and the classic distributions that stand for them.
+_CLASSIC_NAMES = {"Normal": "norm", "Logistic": "logistic", "Uniform": "uniform", "Binomial": "binom"}
+
 
 def from_scipy(distribution: Any, *, linked: str | None = None, **given: float) -> Family:
     """Return the family of a distribution of scipy.stats, discrete or continuous.
@@ -17,7 +20,8 @@ def from_scipy(distribution: Any, *, linked: str | None = None, **given: float) 
     Parameters
     ----------
     distribution
-        Such as ``scipy.stats.yulesimon``, or its name.
+        Such as ``scipy.stats.yulesimon``, or its name. A newer class, such as ``Normal``, stands for the classic
+        distribution, and has that one's arguments.
     linked
         The parameter that linked factors, an exposure and covariates move. Default: the first, which for a
         continuous distribution is its ``loc`` or its ``scale``.
@@ -31,7 +35,11 @@ def from_scipy(distribution: Any, *, linked: str | None = None, **given: float) 
     """
     from scipy import stats
 
-    if isinstance(distribution, stats.distributions.rv_frozen):
+    for newer, classic in _CLASSIC_NAMES.items():
+        if distribution in (newer, vars(stats).get(newer, newer)):
+            distribution = classic
+    is_newer_instance = hasattr(distribution, "icdf") and not isinstance(distribution, type)
+    if isinstance(distribution, stats.distributions.rv_frozen) or is_newer_instance:
         raise SpecError(
             "from_scipy takes a distribution and not a frozen one. Give the values to hold as keywords, as in "
             "from_scipy(scipy.stats.binom, n=5)."

@@ -1,10 +1,12 @@
 """Running tasks, on workers once they are worth starting."""
 
 import numbers
+import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
-from functools import cache
+from contextlib import AbstractContextManager, ExitStack
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 from ..errors import SpecError
@@ -36,11 +38,8 @@ class Workers:
             ahead = self._pace * (len(tasks) - done)
             worthwhile = ahead > _WORTH_SENDING and ahead + self._spent > _WORTH_STARTING
             if worthwhile and self.n_jobs != 1 and len(tasks) - done > 1:
-                from joblib import Parallel, delayed
-
                 self._spent += ahead
-                calls = (delayed(_on_one_thread)(function, rest) for rest in tasks[done:])
-                yield from Parallel(self.n_jobs, return_as="generator", max_nbytes=None)(calls)
+                yield from in_parallel(partial(_on_one_thread, function), tasks[done:], self.n_jobs)
                 return
             start = time.perf_counter()
             result = function(task)
@@ -49,14 +48,57 @@ class Workers:
             yield result
 
 
-def one_thread() -> AbstractContextManager[Any]:
+def in_parallel(
+    function: Callable[[T], R], tasks: Sequence[T], n_jobs: int | None, in_order: bool = True
+) -> Iterator[R]:
+    """Run tasks on joblib's active backend, and yield each outcome as soon as the backend can give it."""
+    import joblib
+
+    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
+    return_as = ("generator" if in_order else "generator_unordered") if streams else "list"
+    yield from joblib.Parallel(n_jobs, return_as=return_as, max_nbytes=None)(
+        map(joblib.delayed(function), tasks)
+    )
+
+
+class _BlasLimit:
+    """The limit belongs to the process, so the first block to begin sets it, and the last to end lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._blocks = threading.Lock(), 0
+        self._limits = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._blocks:
+                self._limits.enter_context(_controller().limit(limits=1, user_api="blas"))
+            self._blocks += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._blocks -= 1
+            if not self._blocks:
+                self._limits.close()
+
+
+_LIMIT = _BlasLimit()
+
+
+def one_thread() -> AbstractContextManager[None]:
     """Keep BLAS to one thread. The matrices are small, and more threads would also change the rounding."""
-    limit: AbstractContextManager[Any] = _controller().limit(limits=1, user_api="blas")
-    return limit
+    return _LIMIT
 
 
-@cache
 def _controller() -> Any:
+    # A controller knows only the libraries that are loaded, and a fit would load SciPy's own BLAS later.
+    import scipy.special  # noqa: F401
+
+    return _controller_with(len(sys.modules))
+
+
+@lru_cache(maxsize=1)
+def _controller_with(n_modules: int) -> Any:
+    """Look for libraries again whenever something has been imported."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

@@ -15,7 +15,7 @@ from .. import progress
 from ..contracts.fit import Replicates
 from ..errors import ClusterError, DFAError, Notice, PluginError, Redactable
 from ..fitting.forecast import expect, forecasting
-from ..fitting.parallel import Workers, one_thread
+from ..fitting.parallel import Workers, in_parallel, one_thread
 
 T = TypeVar("T")
 
@@ -101,12 +101,12 @@ def _mapped(
 ) -> Iterator[_Outcome[T]]:
     """Use the joblib backend that the caller chose, if any; else local workers once they are worth it."""
     if joblib := sys.modules.get("joblib"):
-        backend, n_jobs = joblib.parallel.get_active_backend()
-        if not isinstance(backend, joblib.parallel.LokyBackend):
-            calls = map(joblib.delayed(job.packed(plugins)), tasks)
-            n_jobs = workers.n_jobs if workers.n_jobs != 1 else n_jobs or -1
+        backend = joblib.parallel.get_active_backend()[0]
+        # Inside a worker joblib sets a backend of its own, which is no choice of the caller's.
+        if not isinstance(backend, joblib.parallel.LokyBackend) and not backend.nesting_level:
+            n_jobs = workers.n_jobs if workers.n_jobs != 1 else None
             # Unordered, so that a task that is lost does not hold back those that finished after it.
-            return (outcome for outcome in joblib.Parallel(n_jobs, return_as="generator_unordered")(calls))
+            return in_parallel(job.packed(plugins), tasks, n_jobs, in_order=False)
     return workers.map(job if workers.n_jobs == 1 else job.packed(plugins), tasks)
 
 

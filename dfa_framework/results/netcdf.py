@@ -1,8 +1,10 @@
 """Results on disk."""
 
 import json
+import re
 from collections.abc import Iterable
 from io import BytesIO
+from urllib.parse import quote, unquote
 
 import numpy as np
 import xarray as xr
@@ -14,6 +16,8 @@ from .stored import FORMAT_VERSION
 
 #: The attribute that holds, as JSON, the exact text of any others that UTF-8 cannot spell.
 _EXACT_TEXT = "exact_text"
+#: The attribute that lists the variables whose names are percent-encoded.
+_ESCAPED = "escaped_names"
 #: Nanoseconds span only the years 1678 to 2262. xarray still takes them for dates that need them.
 _DATES = xr.coders.CFDatetimeCoder(use_cftime=False, time_unit="us")
 
@@ -28,6 +32,11 @@ def write(dataset: xr.Dataset, path: StrPath, inputs: Iterable[StrPath | None] =
     if "observation" in dataset.coords and dataset["observation"].dtype.kind not in "iufUM":
         dataset = dataset.assign_coords(observation=np.array(list(map(str, dataset["observation"].values))))
     dataset = _in_utf8(dataset)
+    # A row coordinate is named by the user, and NetCDF reads a slash as a group and a space as the end of a name.
+    if escaped := {
+        name: quote(name, safe="") for name in map(str, dataset.variables) if re.search(r"[/\s]", name)
+    }:
+        dataset = dataset.rename(escaped).assign_attrs({_ESCAPED: json.dumps(list(escaped.values()))})
     # Single precision holds every count that is allowed, and NaN for no answer.
     compact = {"zlib": True, "complevel": 1, "dtype": "float32"}
     if "continuous" in dataset:
@@ -67,6 +76,9 @@ def read(path: StrPath) -> xr.Dataset:
         raise DataError(f"{path}: there is no such file.")
     try:
         dataset = xr.load_dataset(expanded(path), engine="h5netcdf", decode_times=_DATES)
+        dataset = dataset.rename(
+            {name: unquote(name) for name in json.loads(dataset.attrs.pop(_ESCAPED, "[]"))}
+        )
         dataset.attrs.update(json.loads(dataset.attrs.pop(_EXACT_TEXT, "{}")))
     except Exception as error:
         raise DataError(

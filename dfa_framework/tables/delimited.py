@@ -30,6 +30,8 @@ _NOT_UNICODE = Notice(
     "its `encoding`, as in `data: {encoding: cp1251}`. Common ones are cp1250 (Central European), cp1251 (Cyrillic), "
     "cp1253 (Greek), cp1254 (Turkish), cp932 (Japanese), gbk (Chinese) and mac_roman.",
 )
+#: The apostrophe that keeps a spreadsheet from running a cell, as in the files that the command writes.
+_TEXT_MARK = re.compile(rb"""'(?<![^,\t\n"]')(?=[ \t]*[=+\-@])""")
 _NOT_A_TABLE = re.compile(
     r'\s*(?:(?P<JSON>\[\s*[\[{]|\{\s*"[^"\n]*"\s*:)|(?P<HTML>(?i:<!doctype|<html|<table))|(?P<XML><\?xml))'
 )
@@ -49,6 +51,11 @@ def read_delimited(raw: bytes, source: str, options: DataSource, answers: frozen
         text = _single_spaced(text, source)
     places = Places(source, "line")
     doubts = [_NOT_UNICODE] if encoding == _WINDOWS and not options.encoding else []
+    if b"'" in text and (unmarked := _TEXT_MARK.subn(b"", text))[1]:
+        text = unmarked[0]
+        doubts.append(
+            note("An apostrophe before =, +, - or @ is taken as a spreadsheet's mark of text.", "format")
+        )
     rows = _rows(text, delimiter, source)
     head = list(itertools.islice(rows, SAMPLE + (options.header or 0)))
     try:

@@ -43,7 +43,7 @@ class Density(FamilyMeasure):
     @cached_property
     def nodes(self) -> FloatArray:
         """The values at which the density is summed."""
-        return self._values_at(self._grid)
+        return self._mapped(self._grid)[0]
 
     @cached_property
     def pmf(self) -> FloatArray:
@@ -59,7 +59,9 @@ class Density(FamilyMeasure):
 
     @property
     def extremes(self) -> FloatArray:
-        return np.append(_SIZES, -_SIZES) if self.family.takes_negative() else _SIZES
+        values = np.append(_SIZES, -_SIZES) if self.family.takes_negative() else _SIZES
+        # A density may be infinite at its very end.
+        return values[~np.isin(values, self._ends)]
 
     def show(self, x: Any) -> str:
         return f"log f({x:.6g})"
@@ -141,10 +143,38 @@ class Density(FamilyMeasure):
         matters = coarse[log >= log.max() - _NEGLIGIBLE]
         return np.linspace(matters[0] - _COARSE_STEP, matters[-1] + _COARSE_STEP, _POINTS)
 
-    def _values_at(self, t: FloatArray) -> FloatArray:
-        return np.asarray(np.sinh(t) if self.family.takes_negative() else np.exp(t))
+    @cached_property
+    def _ends(self) -> tuple[float, float]:
+        """Where a density that has not died away stops, as a beta's does at 1. Its range is otherwise the family's."""
+        signed = self.family.takes_negative()
+        t = np.arange(-_REACH, _REACH, _COARSE_STEP)
+        x = np.sinh(t) if signed else np.exp(t)
+        log = np.nan_to_num(
+            self.log_pmf(x) + (np.abs(t) if signed else t), nan=-np.inf, posinf=-np.inf, neginf=-np.inf
+        )
+        first, last = np.flatnonzero(log > -np.inf)[[0, -1]] if np.isfinite(log).any() else (0, len(x) - 1)
+        ends = [-np.inf if signed else 0.0, np.inf]
+        for side, (inner, outer) in enumerate([(first, first - 1), (last, last + 1)]):
+            if 0 <= outer < len(x) and log[inner] > log.max() - _NEGLIGIBLE:
+                inside, outside = x[inner], x[outer]
+                while (middle := (inside + outside) / 2) not in (inside, outside):
+                    is_inside = np.isfinite(self.log_pmf(np.array([middle]))).all()
+                    inside, outside = (middle, outside) if is_inside else (inside, middle)
+                ends[side] = outside
+        return ends[0], ends[1]
+
+    def _mapped(self, t: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the values that fill the range as t runs over all numbers, and the logs of their derivatives."""
+        low, high = self._ends
+        if np.isfinite(high - low):
+            below, above = -np.logaddexp(0, -t), -np.logaddexp(0, t)
+            return low + (high - low) * np.exp(below), np.log(high - low) + below + above
+        if np.isfinite(low):
+            return low + np.exp(t), t
+        return (high - np.exp(-t), -t) if np.isfinite(high) else (np.sinh(t), np.log(np.cosh(t)))
 
     def _log_integrand(self, t: FloatArray) -> FloatArray:
-        log = self.log_pmf(self._values_at(t)) + (np.log(np.cosh(t)) if self.family.takes_negative() else t)
+        values, log_slopes = self._mapped(t)
+        log = self.log_pmf(values) + log_slopes
         # A formula may overflow at values that no data hold. Those that they do are the `extremes`.
-        return np.where(np.isnan(log), -np.inf, log)
+        return np.where(np.isnan(log) | np.isin(values, self._ends), -np.inf, log)

@@ -32,6 +32,10 @@ def distribution_named(name: str, continuous: bool) -> Any:
     if isinstance(found, stats.rv_continuous | stats.rv_discrete):
         kind = "discrete" if continuous else "continuous"
         raise ValueError(f'"{name}" is {kind}, so its family is scipy_{kind}.')
+    if isinstance(found, type) and hasattr(found, "icdf"):
+        raise ValueError(
+            f'"{name}" is one of SciPy\'s newer classes. Name the classic distribution, such as "norm".'
+        )
     raise ValueError(f'scipy.stats has no distribution "{name}".')
 
 
@@ -57,9 +61,9 @@ def layout(name: str, continuous: bool, given: tuple[tuple[str, float], ...], li
             raise ValueError(
                 f"With that loc, {name} takes negative values, and a discrete family lies on 0, 1, 2, ..."
             )
-    elif high == math.inf and low in (0, -math.inf):
+    elif high == math.inf and low in (held.get("loc", 0), -math.inf):
         # Only on these two supports do a location and a scale leave the support where it is.
-        placing: list[Declared] = [dfa.Real("loc")] if low < 0 else []
+        placing: list[Declared] = [dfa.Real("loc")] if low == -math.inf else []
         free = [p for p in (*placing, dfa.Positive("scale")) if p.name not in held] + free
     if continuous and not free:
         raise ValueError(f"{name} has no parameter left to estimate.")

@@ -8,12 +8,14 @@ import xarray as xr
 from ...errors import DFAError
 from ...results.notices import notices_of
 from ...results.stored import result_type
+from ..forest import Forest
 from ..parts import naming_missing_parts
 from . import diagnostics, export, resampling
 from .blocks import Block
 from .fit import fit
 from .html import html
 from .invariance import invariance
+from .standardized import has_room_for_errors
 from .text import Page
 
 __all__ = ["Summary", "summary"]
@@ -31,24 +33,26 @@ class Summary(str):
     """Plain text, 80 columns wide. A notebook shows it as HTML, and rich in colour at its own width."""
 
     _page: Page
+    #: The blocks for files, which are not held to the width of a terminal.
+    _exported: tuple[Block, ...]
 
-    def __new__(cls, blocks: Iterable[Block]) -> Self:
+    def __new__(cls, blocks: Iterable[Block], exported: Iterable[Block] = ()) -> Self:
         page = Page(tuple(blocks))
         text = super().__new__(cls, page.plain())
-        text._page = page
+        text._page, text._exported = page, tuple(exported or page.blocks)
         return text
 
     def to_markdown(self, title: str | None = None) -> str:
         """Return the summary as Markdown; with ``title``, only the sections whose heading holds that text."""
-        return export.markdown(export.sections(self._page.blocks, title))
+        return export.markdown(export.sections(self._exported, title))
 
     def to_latex(self, title: str | None = None) -> str:
         """Return the tables for LaTeX with the package booktabs. ``title`` chooses as in `to_markdown`."""
-        return export.latex(export.sections_with_tables(self._page.blocks, title))
+        return export.latex(export.sections_with_tables(self._exported, title))
 
     def to_csv(self, title: str | None = None) -> str:
         """Return the tables as CSV, rounded as they are printed. ``title`` chooses as in `to_markdown`."""
-        return export.csv(export.sections_with_tables(self._page.blocks, title))
+        return export.csv(export.sections_with_tables(self._exported, title))
 
     def __getnewargs__(self) -> tuple[Any]:
         return (self._page.blocks,)
@@ -77,5 +81,7 @@ def summary(dataset: xr.Dataset, details: bool = False, with_notices: bool = Tru
         raise DFAError("Only a result of dfa.fit, dfa.run, dfa.compare or dfa.bootstrap has a summary.")
     with naming_missing_parts("A summary"):
         if kind == "fit":
-            return Summary(fit(dataset, details, notices))
+            is_cut = not (details or has_room_for_errors(dataset, Forest(dataset)))
+            exported = fit(dataset, details, notices, any_width=True) if is_cut else ()
+            return Summary(fit(dataset, details, notices), exported)
         return Summary([*_OTHER_TYPES[kind](dataset), *diagnostics.notices(notices)])

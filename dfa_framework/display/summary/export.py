@@ -1,17 +1,21 @@
 """Blocks as Markdown, LaTeX and CSV, for a manuscript or a spreadsheet."""
 
 import io
+import math
 import re
-from collections.abc import Iterator, Sequence
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
 from csv import writer
 from typing import NamedTuple
+
+import numpy as np
 
 from ...errors import DFAError
 from ..escaping import is_formula, printable
 from .blocks import Block, Numbers, Paragraph, Section, Table, in_sections
 
-#: What Markdown would take for markup. An underscore within a word is none, and backticks are ours.
-_MARKDOWN_MARKS = re.compile(r"[\\*\[\]<>|#$~&]|(?<![^\W_])_|_(?![^\W_])")
+#: What Markdown would take for markup. An underscore within a word is none.
+_MARKDOWN_MARKS = re.compile(r"[\\*\[\]<>|#$~&`]|(?<![^\W_])_|_(?![^\W_])")
 _LATEX_MARKS = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
     # After a row's end, LaTeX would read these as the start of an option.
@@ -23,8 +27,30 @@ _LATEX_MARKS = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     '"': "''",
-    "`": "",
+    "`": r"\textasciigrave{}",
+    **{
+        mark: rf"\ensuremath{{\{unicodedata.name(mark).split()[-1].lower()}}}"
+        for mark in "αβγδεζηθικμνξπρστυφχψω"
+    },
+    **{mark: rf"\ensuremath{{\{unicodedata.name(mark).split()[-1].title()}}}" for mark in "ΓΔΘΞΠΣΦΨΩ"},
+    "λ": r"\ensuremath{\lambda}",
+    "Λ": r"\ensuremath{\Lambda}",
+    "≤": r"\ensuremath{\leq}",
+    "≥": r"\ensuremath{\geq}",
 }
+#: The symbols beyond ASCII that pdfLaTeX sets without a package, and the accents that it can put on a letter.
+_LATEX_SYMBOLS = "ßæÆøØœŒłŁ¡¿£§©®°±²³µ·¼½¾×÷–—‘’“”…‰€™"  # noqa: RUF001
+_LATEX_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+#: Running text has its code between backticks. In a cell or a heading they are the user's own.
+_CODE = re.compile(r"`([^`|<]+)`")
+#: A float cannot run over a page, so it takes up to this many lines of tables.
+_MOST_LINES = 40
 #: LaTeX wraps no cell unless told, so a column of text with more characters than this gets a width.
 _LONG_TEXT = 32
 #: About the characters of small type in a line of an article, and in the gap between two columns.
@@ -71,20 +97,28 @@ def markdown(chosen: Sequence[Section]) -> str:
             if isinstance(block, Table):
                 parts.append(_markdown_table(block))
             else:
-                parts.append(block.bullet.lstrip() + _for_markdown(block.text))
+                parts.append(
+                    block.bullet.lstrip() + _with_code(block.text, _for_markdown, lambda code: f"`{code}`")
+                )
     return "\n\n".join(parts) + "\n"
 
 
 def latex(chosen: Sequence[Section]) -> str:
-    """Return a float for each section, with its heading as the caption and its text as a note."""
+    """Return a float for each section, or each page of it, with its heading as the caption and its text as a note."""
     floats = []
     for section in chosen:
-        lines = [r"\begin{table}[htbp]", r"\centering\small", rf"\caption{{{_for_latex(section.title)}}}"]
-        for table in section.tables:
-            lines += _tabular(table)
+        pages: list[list[str]] = [[]]
+        for tabular in (tabular for table in section.tables for tabular in _tabulars(table)):
+            if pages[-1] and len(pages[-1]) + len(tabular) > _MOST_LINES:
+                pages.append([])
+            pages[-1] += tabular
         if note := " ".join(own.bullet + own.text for own in section.blocks if isinstance(own, Paragraph)):
-            lines.append(rf"\parbox{{\linewidth}}{{\footnotesize {_for_latex(note)}}}")
-        floats.append("\n".join([*lines, r"\end{table}"]))
+            note = _with_code(note, _for_latex, lambda code: rf"\texttt{{{_for_latex(code)}}}")
+            pages[-1].append(rf"\parbox{{\linewidth}}{{\footnotesize {note}}}")
+        for number, page in enumerate(pages):
+            caption = _for_latex(section.title) + (" (continued)" if number else "")
+            opening = [r"\begin{table}[htbp]", r"\centering\small", rf"\caption{{{caption}}}"]
+            floats.append("\n".join([*opening, *page, r"\end{table}"]))
     return "\n\n".join(floats) + "\n"
 
 
@@ -124,11 +158,13 @@ def _one_line(cell: str) -> str:
     return "; ".join(line.removeprefix("- ") for line in printable(cell).split("\n"))
 
 
+def _with_code(text: str, plain: Callable[[str], str], code: Callable[[str], str]) -> str:
+    pieces = _CODE.split(_one_line(text))
+    return "".join((code if place % 2 else plain)(piece) for place, piece in enumerate(pieces))
+
+
 def _for_markdown(text: str) -> str:
-    # Between backticks nothing is markup.
-    pieces = re.split(r"(`[^`|<]*`)", _one_line(text))
-    pieces[::2] = [_MARKDOWN_MARKS.sub(r"\\\g<0>", piece) for piece in pieces[::2]]
-    return "".join(pieces)
+    return _MARKDOWN_MARKS.sub(r"\\\g<0>", _one_line(text))
 
 
 def _markdown_table(table: Table) -> str:
@@ -140,13 +176,37 @@ def _markdown_table(table: Table) -> str:
 
 
 def _for_latex(text: str) -> str:
-    escaped = "".join(_LATEX_MARKS.get(mark, mark) for mark in _one_line(text))
+    escaped = "".join(map(_latex_mark, unicodedata.normalize("NFC", _one_line(text))))
     # A hyphen before a number is a minus.
     return re.sub(r"(?<![\w-])-(?=\d)", "$-$", escaped)
 
 
-def _tabular(table: Table) -> list[str]:
-    columns = list(_columns(table))
+def _latex_mark(mark: str) -> str:
+    if mark in _LATEX_MARKS or mark.isascii() or mark in _LATEX_SYMBOLS:
+        return _LATEX_MARKS.get(mark, mark)
+    letter, *accents = list(unicodedata.normalize("NFD", mark))
+    if letter.isascii() and len(accents) == 1 and accents[0] in _LATEX_ACCENTS:
+        return rf"\{_LATEX_ACCENTS[accents[0]]}{{{letter}}}"
+    # XeLaTeX and LuaLaTeX take any character, and pdfLaTeX would stop at it.
+    return rf"\ifdefined\Umathcode {mark}\else{{[U+{ord(mark):04X}]}}\fi{{}}"
+
+
+def _tabulars(table: Table) -> Iterator[list[str]]:
+    """Cut a table into parts that fit a page, each with the names and the titles."""
+    names, *others = _columns(table)
+    panels = [[names]]
+    for column in others:
+        widths = (_GAP + min(max(map(len, own.cells)), _LONG_TEXT) for own in (*panels[-1], column))
+        if column.is_numbers and len(panels[-1]) > 1 and sum(widths) > _LINE:
+            panels.append([names])
+        panels[-1].append(column)
+    rows = np.arange(1, len(names.cells))
+    for panel in panels:
+        for run in np.array_split(rows, max(math.ceil(len(rows) / _MOST_LINES), 1)):
+            yield _tabular([own._replace(cells=[own.cells[row] for row in (0, *run)]) for own in panel])
+
+
+def _tabular(columns: Sequence[_Column]) -> list[str]:
     is_long = [not own.is_numbers and max(map(len, own.cells)) > _LONG_TEXT for own in columns]
     # The long columns share what the others leave of the line.
     taken = _GAP * len(columns) + sum(

@@ -23,15 +23,15 @@ _KEYING, _CHOSEN = "keying", "chosen"
 _PLAIN: Tone = ""
 
 
-def fit(result: xr.Dataset, details: bool, notices: list[Notice]) -> Iterator[Block]:
-    """Yield the summary, with these of the result's notices."""
+def fit(result: xr.Dataset, details: bool, notices: list[Notice], any_width: bool = False) -> Iterator[Block]:
+    """Yield the summary, with these of the result's notices. With ``any_width``, no error is dropped for room."""
     forest = Forest(result)
     yield from overview(result, forest)
     if result.sizes.get("check"):
         yield from diagnostics.checks(result)
     yield from structure.factors(result, forest)
     yield from structure.levels(result)
-    yield from standardized.loadings(result, forest, details)
+    yield from standardized.loadings(result, forest, details, any_width)
     yield from standardized.factor_loadings(result, forest)
     yield from standardized.factor_figures(result, forest, details)
     yield from paths.relations(result)

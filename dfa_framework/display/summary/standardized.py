@@ -42,12 +42,12 @@ _LINKED_RELIABILITIES = (
 )
 
 
-def loadings(result: xr.Dataset, forest: Forest, details: bool) -> Iterator[Block]:
+def loadings(result: xr.Dataset, forest: Forest, details: bool, any_width: bool = False) -> Iterator[Block]:
     """Show the indicators' loadings by factor and size. ``details`` leaves out no loading and no error."""
     if not forest.factors:
         return
     rows = _shown(result, forest, details)
-    errors = forest.linked and (details or has_room_for_errors(result, forest))
+    errors = forest.linked and (details or any_width or has_room_for_errors(result, forest))
     given = ", given the structure found" if forest.found else ""
     yield Heading("Standardized loadings" + (f" (standard errors{given})" if errors else ""))
     with_shared = not forest.linked and (details or len(forest.factors) <= _MOST_COLUMNS)

@@ -17,6 +17,8 @@ _NEGLIGIBLE = 16.0
 _ROWS_AT_ONCE = 2_000
 #: The first range is that of the value's log, or of its arc sinh.
 _FIRST_REACH = 200.0
+#: So many halvings find where a density stops.
+_HALVINGS = 45
 
 
 def component_draws(component: Component, values: ByName, rng: np.random.Generator, count: int) -> FloatArray:
@@ -75,17 +77,31 @@ def _quantiles(family: ContinuousFamily, values: Mapping[str, FloatArray], share
     slope: Callable[[FloatArray], FloatArray] = np.cosh if family.takes_negative() else np.exp
     rows, even = np.arange(max(map(len, values.values()))), np.linspace(0, 1, _POINTS)
     low, high = np.full(len(rows), -_FIRST_REACH), np.full(len(rows), _FIRST_REACH)
+
+    def log_density(t: FloatArray) -> FloatArray:
+        log = family.log_pdf(to_value(t), **values) + np.log(slope(t))
+        return np.where(log < np.inf, log, -np.inf)
+
     for _ in range(_ZOOMS):
         t = low[:, None] + np.outer(high - low, even)
-        log = np.nan_to_num(family.log_pdf(to_value(t), **values) + np.log(slope(t)), nan=-np.inf)
+        log = log_density(t)
         log -= log.max(axis=1, keepdims=True)
         matters = log > -_NEGLIGIBLE
         low = t[rows, np.maximum(matters.argmax(axis=1) - 1, 0)]
         high = t[rows, np.minimum(_POINTS - matters[:, ::-1].argmax(axis=1), _POINTS - 1)]
     masses = np.exp(log[:, 1:]) + np.exp(log[:, :-1])
+    ends = np.column_stack([low, high])
+    if np.isinf(log_density(ends)).any():
+        # The density stops at a wall, and may rise steeply toward it. So the cells end there, and crowd near it.
+        inside = t[rows, log.argmax(axis=1)][:, None].repeat(2, axis=1)
+        for _ in range(_HALVINGS):
+            is_inside = np.isfinite(log_density(middle := (inside + ends) / 2))
+            inside, ends = np.where(is_inside, middle, inside), np.where(is_inside, ends, middle)
+        t = inside[:, :1] + np.diff(inside) * np.sin(np.linspace(0, np.pi / 2, 2 * _POINTS - 1)) ** 2
+        log, t = log_density(t[:, 1::2]), t[:, ::2]
+        masses = np.exp(log - log.max(axis=1, keepdims=True)) * np.diff(t)
     below = masses.cumsum(axis=1)
     marks = shares * below[:, -1]
     cell = (below < marks[:, None]).sum(axis=1)
-    return to_value(
-        t[rows, cell + 1] - (t[:, 1] - t[:, 0]) * (below[rows, cell] - marks) / masses[rows, cell]
-    )
+    left, right = t[rows, cell], t[rows, cell + 1]
+    return to_value(right - (right - left) * (below[rows, cell] - marks) / masses[rows, cell])

@@ -98,7 +98,7 @@ def test_plain_values_hold_every_group(counts, ratings):
 
 def test_the_report_is_true_of_the_design_and_holds_no_row(counts, ratings, claims, read):
     page = read(counts)
-    assert "The mean of F differs between sex = f and m" in page.sections["finding"]
+    assert "Against sex = f, sex = m is higher on F." in page.sections["finding"]
     for phrase in ("exposure (years)", "on income and zone", "scalar invariance", "every parameter of c"):
         assert phrase in page.sections["methods"]
     assert not any(f"{income:.1f}"[:-1] in page.source for income in claims.income)

@@ -32,6 +32,9 @@ FEW_ROWS = 24
 #: The box behind a number that stands on a line.
 BACKING = {"fc": "white", "lw": 0, "pad": 1}
 
+#: The inches that a phone shows legibly, and how many times wider a plot may be and still be squeezed into them.
+NARROW, _MOST_SQUEEZED = 4.2, 2.0
+
 #: In a caller's small axes text shrinks, but below this share of its size it could not be read.
 _LEAST_SCALE = 0.4
 #: The room that an entry of a legend takes beside its text.
@@ -75,12 +78,14 @@ class Picture(Figure):
 class Canvas:
     """Hands out panels and drawable text. The style holds only inside its ``with`` block.
 
-    With ``any_glyph``, text keeps the characters that no font here has, for a browser to draw.
+    With ``any_glyph``, text keeps the characters that no font here has, for a browser to draw. A ``narrow`` one is
+    for a phone: its panels wrap, and it is squeezed to `NARROW` inches.
     """
 
     figure: Figure
 
-    def __init__(self, ax: Place = None, any_glyph: bool = False) -> None:
+    def __init__(self, ax: Place = None, any_glyph: bool = False, narrow: bool = False) -> None:
+        self.narrow = narrow
         self._given, self._any_glyph = _listed(ax), any_glyph
         self._families = list(mpl.rcParams["font.family"])
         self._font = font_manager.findfont(font_manager.FontProperties())
@@ -99,10 +104,16 @@ class Canvas:
                 text.set(parse_math=False, usetex=False, fontfamily=self._families)
                 text.set_fontsize(float(text.get_fontsize()) * self._scale)
 
+    def columns(self, count: int, most: int, on_phone: int = 2) -> int:
+        """Return how many of some panels stand side by side: evenly, in as few rows as will do."""
+        return math.ceil(count / math.ceil(count / (min(most, on_phone) if self.narrow else most)))
+
     def panels(self, count: int, columns: int, size: tuple[float, float], **grid: Any) -> list[Axes]:
         """Return axes in rows of ``columns``, which look best at ``size`` inches in all."""
         rows, given = math.ceil(count / columns), self._given
         if given is None:
+            if self.narrow and NARROW < size[0] <= NARROW * _MOST_SQUEEZED:
+                size = NARROW, size[1]
             self.figure = Picture(size, facecolor="white", layout="compressed")
             self.figure.set_dpi(150)
             cells: Any = self.figure.add_gridspec(rows, columns, **grid)

@@ -71,8 +71,8 @@ def categories(
     share_legend = all(own == answers[0] for own in answers)
     titles = canvas.texts((codings[j].name for j in places), SHORT_LABEL)
     factors = canvas.texts(result["factor"].values, SHORT_LABEL)
-    rows = math.ceil(len(places) / _most_columns(len(places), share_legend))
-    columns = math.ceil(len(places) / rows)
+    columns = canvas.columns(len(places), _most_columns(len(places), share_legend), 2 if share_legend else 1)
+    rows = math.ceil(len(places) / columns)
     legend = 0 if share_legend else 0.4 + canvas.width(name for own in answers for name in own)
     width = max(1.7, 4.2 / columns, canvas.width(titles, SIZE) + 0.3) + legend
     height = max(1.6 if columns > 1 else 2.5, 0 if share_legend else 0.6 + 0.13 * max(map(len, answers)))

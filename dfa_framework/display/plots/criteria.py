@@ -87,6 +87,8 @@ def comparison(canvas: Canvas, table: xr.Dataset) -> None:
         f"{counted(k, 'factor')}, {p} parameters{'' if done else ', not converged'}"
         for k, p, done in zip(factors, parameters, converged, strict=True)
     ]
+    if canvas.narrow:
+        sizes = ["" if done else "not converged" for done in converged]
     (ax,) = canvas.panels(1, 1, (canvas.width(names) + canvas.width(sizes) + 3.4, 0.65 + 0.25 * len(names)))
     label_rows(ax, names)
     finite = np.where(np.isfinite(delta), delta, 0)

@@ -53,7 +53,7 @@ def effects(
         sets = [own if own.component == "factor" else own.of_names(kept) for own in sets]
         note = f"The {len(kept)} of {result.sizes['indicator']:,} indicators with the clearest effects."
     most = max(len(own.terms) for own in sets)
-    columns = math.ceil(most / math.ceil(most / _COLUMNS))
+    columns = canvas.columns(most, _COLUMNS)
     bands = [(own, own.terms[at : at + columns]) for own in sets for at in range(0, len(own.terms), columns)]
     heights = [max(len(own.rows), 2) * (0.19 if len(own.rows) <= FEW_ROWS else 0.125) for own, _ in bands]
     labels = canvas.width(canvas.texts(title for own in sets for title in own.rows))

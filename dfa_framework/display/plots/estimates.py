@@ -69,8 +69,8 @@ def estimates(
     # A long list is cut into blocks that stand side by side, if their panels fit in one row.
     length = math.ceil(len(order) / max(1, min(math.ceil(len(order) / _ROWS), _COLUMNS // len(shown))))
     panels = [(order[at : at + length], p) for at in range(0, len(order), length) for p in shown]
-    rows = math.ceil(len(panels) / _COLUMNS)
-    columns, blocks = math.ceil(len(panels) / rows), len(panels) // len(shown)
+    columns = canvas.columns(len(panels), _COLUMNS, on_phone=3)
+    rows, blocks = math.ceil(len(panels) / columns), len(panels) // len(shown)
     width = blocks * (canvas.width(labels.values()) + 0.2) + columns * np.clip(5.4 / columns, 1.25, 3.2)
     height = rows * (length * (0.19 if length <= FEW_ROWS else 0.125) + 0.55) + 0.35
     axes = canvas.panels(len(panels), columns, (width, height), wspace=0.05)
@@ -84,7 +84,7 @@ def estimates(
         rules = [k - 0.5 for k in range(1, len(block)) if tree_of[block[k]] != tree_of[block[k - 1]]]
         ax.hlines(rules, 0, 1, transform=ax.get_yaxis_transform(), color=GREY, linewidth=0.4)
         ax.set_title(canvas.texts([parameter])[0])
-        _scale(ax, own, narrow=columns > 3)
+        _scale(ax, own, narrow=columns > 3 or canvas.narrow)
         _points(ax, own.reindex(block))
     canvas.legend([_handle(mark, intervals) for mark in _MARKS if mark in set(wanted["mark"])], note or None)
 

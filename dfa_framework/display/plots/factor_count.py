@@ -28,7 +28,8 @@ def n_factors(canvas: Canvas, result: xr.Dataset) -> None:
     if result.sizes["indicator"] < 2:
         raise DFAError("This plot needs at least two indicators.")
     count = 2 if result.sizes.get("n_factors_tried", 0) > 1 else 1
-    panels = canvas.panels(count, count, (6.8 if count == 2 else 4.6, 3.0), wspace=0.06)
+    columns = canvas.columns(count, count, on_phone=1)
+    panels = canvas.panels(count, columns, (6.8 if columns == 2 else 4.6, 3.0 * count / columns), wspace=0.06)
     handles = _scree(panels[0], result)
     if count == 2:
         handles += _tried(panels[1], result)

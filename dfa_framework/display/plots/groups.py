@@ -45,8 +45,8 @@ def groups(canvas: Canvas, result: xr.Dataset) -> None:
     labels = [
         f"{name} (n = {n:,.0f})" for name, n in zip(canvas.texts(group_names(result)), sizes, strict=True)
     ]
-    rows = math.ceil(len(factors) / _COLUMNS)
-    columns = math.ceil(len(factors) / rows)
+    columns = canvas.columns(len(factors), _COLUMNS)
+    rows = math.ceil(len(factors) / columns)
     size = (
         canvas.width(labels) + 0.4 + columns * max(3.4 / columns, 1.9),
         rows * (0.24 * len(labels) + 0.75) + 0.35,

@@ -67,8 +67,8 @@ def information(
     )
     names = canvas.texts(result["indicator"].values, SHORT_LABEL)
     titles = canvas.texts((scale.name for scale in scales), SHORT_LABEL)
-    rows = math.ceil(len(scales) / (_COLUMNS if len(scales) <= _PANELS_ON_A_PAGE else _MANY_COLUMNS))
-    columns = math.ceil(len(scales) / rows)
+    columns = canvas.columns(len(scales), _COLUMNS if len(scales) <= _PANELS_ON_A_PAGE else _MANY_COLUMNS)
+    rows = math.ceil(len(scales) / columns)
     legend = 0.125 * max(len(scale.members) for scale in scales) if are_named else 0
     # Either direction tells which end is which, and a panel has room for one name.
     ends = [high_end(canvas, result, scale, most=1)[:1] for scale in scales]

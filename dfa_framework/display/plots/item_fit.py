@@ -43,8 +43,8 @@ def item_fit(
             "Item fit needs a discrete indicator that shares its factor with others. None is chosen."
         )
     codings, titles = codings_of(result), canvas.texts((names[j] for j in places), SHORT_LABEL)
-    rows = math.ceil(len(places) / _COLUMNS)
-    columns = math.ceil(len(places) / rows)
+    columns = canvas.columns(len(places), _COLUMNS)
+    rows = math.ceil(len(places) / columns)
     width = max(1.7, 4.2 / columns, canvas.width(titles, SIZE) + 0.3)
     panels = canvas.panels(
         len(places), columns, (columns * width + 0.3, rows * (1.8 if columns > 1 else 2.5) + 0.5)

@@ -48,10 +48,10 @@ def margins(canvas: Canvas, result: xr.Dataset, indicators: str | Sequence[str] 
         "Density" if coding.continuous else "Answers" if has_bars else "\N{SQUARE ROOT}Frequency"
         for coding, has_bars in zip(codings, on_scale, strict=True)
     ]
-    rows = math.ceil(len(places) / (_COLUMNS if len(places) <= _PAGE else _MANY_COLUMNS))
-    columns = math.ceil(len(places) / rows)
+    columns = canvas.columns(len(places), _COLUMNS if len(places) <= _PAGE else _MANY_COLUMNS)
+    rows = math.ceil(len(places) / columns)
     titles = canvas.texts((coding.name for coding in codings), _TITLE)
-    least_width, extra_height = (1.5, 0.0) if columns > 3 else (2.1, 0.3)
+    least_width, extra_height = (1.5, 0.0) if columns > 3 or canvas.narrow else (2.1, 0.3)
     width = max(least_width, canvas.width(titles, SIZE) + 0.45)
     slanted_labels = 0.8 if any(coding.levels or coding.bands for coding in codings) else 0.0
     height = 1.45 + slanted_labels + extra_height

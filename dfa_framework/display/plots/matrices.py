@@ -19,7 +19,7 @@ from ..community import is_community, most_abundant
 from ..forest import Forest
 from ..formatting import EXACT_ZERO
 from .axes import colour_bar, ink_on
-from .canvas import INK, PALE, SHORT_LABEL, SMALL, Canvas
+from .canvas import INK, NARROW, PALE, SHORT_LABEL, SMALL, Canvas
 
 KINDS = ("observed", "implied", "residual")
 #: The least size of a cell, in inches, that has room for a name beside it, and for its number.
@@ -119,6 +119,8 @@ def _draw(
     """Draw matrices over ``names``, with their rows and columns in the order of ``shown``."""
     order, d = [names.index(name) for name in shown], len(names)
     widest = 2.5 if len(layers) > 1 else np.clip(0.08 * d, 5.0, 12.0)
+    if canvas.narrow:
+        widest = min(widest, NARROW - 1)
     side = float(np.clip(0.29 * d, 1.9 if len(layers) == 1 else 1.6, widest))
     cell, size = side / d, SMALL
     if cell >= _NAMED:
@@ -134,11 +136,15 @@ def _draw(
         down, left = [f"{name} ({number})" for name, number in zip(down, across, strict=True)], left + 0.25
     below = canvas.width(across, size)
     upright = below < 0.92 * cell
-    whole = left + len(layers) * (side + 0.56) + 0.15, side + 0.42 + (0.1 if upright else below)
-    for i, (ax, layer) in enumerate(zip(canvas.panels(len(layers), len(layers), whole), layers, strict=True)):
+    columns, height = (
+        canvas.columns(len(layers), len(layers), on_phone=1),
+        side + 0.42 + (0.1 if upright else below),
+    )
+    whole = left + columns * (side + 0.56) + 0.15, height * len(layers) / columns
+    for i, (ax, layer) in enumerate(zip(canvas.panels(len(layers), columns, whole), layers, strict=True)):
         _cells(ax, layer._replace(values=layer.values[np.ix_(order, order)]), cell)
         ax.set_xticks(places, across, rotation=0 if upright else 90)
-        ax.set_yticks(places, [""] * len(down) if i else down)
+        ax.set_yticks(places, [""] * len(down) if i % columns else down)
         ax.tick_params(length=0 if cell >= _NAMED else 2, labelsize=size)
         for start, count in spans.values():
             corner, line = (start - 0.5, start - 0.5), 1.1 if cell > 0.05 else 0.5

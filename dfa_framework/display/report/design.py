@@ -19,7 +19,7 @@ from ..parts import mark_reversed
 
 #: The chance that any effect is named although no covariate has one.
 _LEVEL = 0.05
-#: The findings name up to this many effects.
+#: The findings name up to this many effects, or groups.
 _MOST_NAMED = 5
 
 
@@ -72,10 +72,7 @@ def group_answer(result: xr.Dataset, forest: Forest) -> str:
     """Say in a sentence whether the groups' factors differ. It is empty without groups."""
     if not (names := group_names(result)):
         return ""
-    reference, others = (
-        sentences.reference_group(result),
-        names[1] if len(names) == 2 else "some of the others",
-    )
+    reference = sentences.reference_group(result)
     if not forest.factors:
         return "There is no factor to compare."
     means = factor_moment(result, "mean")
@@ -83,12 +80,19 @@ def group_answer(result: xr.Dataset, forest: Forest) -> str:
         return f"Under {spec_of(result)['invariance']} invariance the factors' means are not compared."
     # A normal factor's reference is a point. Other means have an interval each, and must not overlap.
     lower, upper = (np.where(means.fixed, means.value, end) for end in (means.lower, means.upper))
-    apart = ((lower[1:] > upper[0]) | (upper[1:] < lower[0])).any(axis=0)
-    if not apart.any():
+    factors, clauses = result["factor"].values, []
+    for name, is_higher, is_lower in zip(names[1:], lower[1:] > upper[0], upper[1:] < lower[0], strict=True):
+        sides = [
+            f"{word} on {listing(factors[which].tolist(), NAMES_IN_A_SENTENCE)}"
+            for word, which in (("higher", is_higher), ("lower", is_lower))
+            if which.any()
+        ]
+        if sides:
+            clauses.append(f"{group_column(result)} = {name} is {' and '.join(sides)}")
+    if not clauses:
         return f"By the 95% intervals, no factor's mean clearly differs from that for {reference}."
-    factors = listing(result["factor"].values[apart].tolist(), NAMES_IN_A_SENTENCE)
-    subject = f"The mean of {factors} differs" if apart.sum() == 1 else f"The means of {factors} differ"
-    return f"{subject} between {reference} and {others}."
+    rest = f"; {len(clauses) - _MOST_NAMED:,} more differ" if len(clauses) > _MOST_NAMED else ""
+    return f"Against {reference}, {'; '.join(clauses[:_MOST_NAMED])}{rest}."
 
 
 def group_findings(result: xr.Dataset, forest: Forest) -> list[str]:

@@ -24,7 +24,7 @@ from ..community import is_abridged, is_community
 from ..forest import Forest
 from ..levels import levels_of
 from ..plots import criteria, effects, estimates, groups, margins, matrices, structure
-from ..plots.canvas import Canvas
+from ..plots.canvas import NARROW, Canvas
 from ..plots.categories import categories, with_categories
 from ..plots.curves import ModelAccess
 from ..plots.factor_count import n_factors
@@ -54,6 +54,8 @@ class Image(NamedTuple):
     url: str
     width: int
     height: int
+    #: The same for a phone, if this one is too wide for it.
+    narrow: "Image | None" = None
 
 
 def figures(result: xr.Dataset) -> dict[str, list[Image]]:
@@ -123,13 +125,22 @@ def _curves(draw: Callable[..., None], result: xr.Dataset, model: ModelAccess) -
 
 
 def _image(draw: Callable[..., None], *arguments: Any) -> Image:
+    image = _drawn(draw, arguments, narrow=False)
+    # A path diagram is laid out in inches, so it cannot be squeezed.
+    if image.width <= NARROW * _PIXELS_PER_INCH or draw is structure.structure:
+        return image
+    narrow = _drawn(draw, arguments, narrow=True)
+    return image._replace(narrow=narrow) if narrow.width < image.width else image
+
+
+def _drawn(draw: Callable[..., None], arguments: tuple[Any, ...], narrow: bool) -> Image:
     text = io.StringIO()
     with mpl.rc_context(), warnings.catch_warnings():
         # The page looks the same whatever style the author has set, and the same at every run.
         mpl.rcdefaults()
         mpl.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "dfa"})
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        with Canvas(any_glyph=True) as canvas:
+        with Canvas(any_glyph=True, narrow=narrow) as canvas:
             draw(canvas, *arguments)
         blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
         canvas.figure.savefig(text, format="svg", metadata=blank)

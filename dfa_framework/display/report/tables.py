@@ -26,8 +26,12 @@ _PARAGRAPH = re.compile("<p .*?</p>", re.DOTALL)
 
 
 def model_and_fit(result: xr.Dataset, forest: Forest) -> Markup:
-    """Return the summary's first table, so that the report and the terminal name the same misses."""
-    return _sentences(next(block for block in overview(result, forest) if isinstance(block, Table)))
+    """Return the summary's first table, so that the report and the terminal name the same misses.
+
+    The page has the warnings in words, so their codes are left out.
+    """
+    blocks = overview(result, forest, with_codes=False)
+    return _sentences(next(block for block in blocks if isinstance(block, Table)))
 
 
 def leading(result: xr.Dataset, forest: Forest) -> list[tuple[str, Markup]]:

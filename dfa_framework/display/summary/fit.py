@@ -62,7 +62,7 @@ def _what_next(result: xr.Dataset, details: bool) -> Iterator[Block]:
         yield from (Paragraph(step, bullet="- ") for step in steps)
 
 
-def overview(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
+def overview(result: xr.Dataset, forest: Forest, with_codes: bool = True) -> Iterator[Block]:
     """Say what was found, in which data, by which model, and whether anything is amiss."""
     factors = counted(len(forest.factors), "factor") if forest.factors else "No factor"
     if weak := int(result["factor_weak"].values.sum()):
@@ -103,8 +103,10 @@ def overview(result: xr.Dataset, forest: Forest) -> Iterator[Block]:
         if failed:
             tally += f"; FAILED: {listing(failed)}"
         rows.append(("Checks", tally, "bad" if failed else "good"))
-    if codes := dict.fromkeys(notice.code for notice in notices_of(result) if notice.warning):
+    if with_codes and (codes := dict.fromkeys(own.code for own in notices_of(result) if own.warning)):
         rows.append(("Warnings", listing(codes), "warning"))
+    if not with_codes:
+        rows[1] = ("Structure", rows[1][1].replace("_", " "), "")
     names, values, tones = zip(*rows, strict=True)
     yield Table(Words("", names), [Words("", values)], tones)
 

@@ -77,3 +77,13 @@ def test_a_bifactor_model_does_not_turn_an_item_by_its_specific_loading():
         row = result.sel(factor=factor)
         assert {name: row[f"factor_{name}"].item() for name in expected} == pytest.approx(expected, abs=1e-3)
     assert "omega-h" in result.dfa.summary()
+
+
+def test_correlated_errors_are_no_true_variance():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(500, 2)) @ [[1, 1, 1, 1, 1], [1, 1, 0, 0, 0]] + rng.normal(size=(500, 5))
+    data = pd.DataFrame(values).add_prefix("q")
+    result = dfa.fit(data, family="normal", factors={"F": ["q*"]}, residual_correlations=[["q0", "q1"]])
+    assert result.factor_omega.item() == pytest.approx(
+        result.loading.values.sum() ** 2 / values.sum(axis=1).var(), abs=0.002
+    )

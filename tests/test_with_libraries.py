@@ -17,7 +17,7 @@ import dfa_framework as dfa
 from dfa_framework.cli import main
 from dfa_framework.fitting.parallel import Workers, one_thread
 from dfa_framework.inference.replicates import numbered
-from dfa_framework.model.columns.continuous_draws import continuous_quantiles
+from dfa_framework.model.columns.continuous_draws import continuous_draws
 from dfa_framework.testing import check_family
 
 ONE = {"family": "poisson", "factors": {"F": ["*"]}}
@@ -56,9 +56,8 @@ def test_a_density_with_two_ends_is_checked_between_them():
             return super().log_pdf(x, a, b) - 0.01
 
     check_family(Beta)
-    shares = np.linspace(0.01, 0.99, 9)
-    quantiles = continuous_quantiles(Beta(), {"a": np.array([0.5]), "b": np.array([0.5])}, shares)
-    assert quantiles == pytest.approx(stats.beta.ppf(shares, 0.5, 0.5), abs=1e-3)
+    draws = continuous_draws(Beta(), dict.fromkeys("ab", np.array([0.5])), np.random.default_rng(0), 50)
+    assert draws == pytest.approx(stats.beta.ppf(np.random.default_rng(0).random(50), 0.5, 0.5), abs=1e-3)
     with pytest.raises(AssertionError, match=r"0\.99"):
         check_family(Short)
 

@@ -38,9 +38,17 @@ def consistency(
         # An indicator is turned by all that it shares with the others, since one loading of several may be near 0.
         signs = np.where(np.linalg.eigh(np.nan_to_num(common[pairs]))[1][:, -1] < 0, -1, 1)
         variance = signs @ moments.covariance[pairs] @ signs
+        with_sum, d = signs @ moments.covariance[below], len(common)
+        true = variance - (moments.covariance.diagonal()[below] - shared).sum()
+        if population.model.spec.residual_correlations:
+            # The errors then covary too, so only the regression on the factors tells what is theirs.
+            true = _explained(list(range(d, d + len(members))), with_sum, moments)
+        structure = population.structure
+        above = [d + structure.factors.index(parent) for parent in structure.parents(structure.factors[k])]
         table[k] = (
-            1 - (moments.covariance.diagonal()[below] - shared).sum() / variance,
-            _explained_by(k, signs @ moments.covariance[below], population, moments) / variance,
+            true / variance,
+            (_explained([d + k, *above], with_sum, moments) - _explained(above, with_sum, moments))
+            / variance,
             (signs @ own) ** 2 / (signs @ common[pairs] @ signs + (1 - communalities).sum()),
             len(below) / (len(below) - 1) * (1 - observed[pairs].trace() / (signs @ observed[pairs] @ signs)),
             (own**2).mean(),
@@ -61,17 +69,10 @@ def _in_typical_row(population: Population) -> Moments:
     return model.group_population(alike, population.structure, population.point, population.group).moments
 
 
-def _explained_by(k: int, with_sum: FloatArray, population: Population, moments: Moments) -> float:
-    """Return the variance of a sum that a factor explains, linearly and beyond the factors above it."""
-    structure, d = population.structure, len(population.model.names)
-    above = [d + structure.factors.index(parent) for parent in structure.parents(structure.factors[k])]
-
-    def explained(places: list[int]) -> float:
-        return float(
-            with_sum[places] @ np.linalg.pinv(moments.covariance[np.ix_(places, places)]) @ with_sum[places]
-        )
-
-    return explained([d + k, *above]) - explained(above) if np.isfinite(with_sum).all() else np.nan
+def _explained(places: list[int], with_sum: FloatArray, moments: Moments) -> float:
+    """Return the variance of a sum's linear regression on the factors at these places of the moments."""
+    among = np.nan_to_num(moments.covariance[np.ix_(places, places)])
+    return float(with_sum[places] @ np.linalg.pinv(among) @ with_sum[places])
 
 
 def _covariance(sample: Sample) -> FloatArray:

@@ -111,7 +111,8 @@ class Contest:
             fitted, lead = fit.fitted, ranked[len(vetoed)].score - fit.score
             self.skip(
                 model_name(dict(fitted.sample.model.spec)),
-                f"It leads by {lead:,.1f}, but the data contradict its means: {fitted.contradiction.columns}.",
+                f"It leads by {lead:,.1f}, but the data contradict its means: {fitted.contradiction.columns}. "
+                "To read its factors all the same, name its `family`, `loadings` and `search`.",
             )
         return [fit for fit in fits if not any(fit is other for other in vetoed)]
 

@@ -22,9 +22,6 @@ from .contest import Candidate, Contest, Fields
 
 #: The chance that measurements are taken to have zeros apart, although 0 is a value like its neighbour.
 _LEVEL = 0.01
-#: Beside amounts, a column that varies by under this share of its mean is normal. A skewed family would be the same,
-#: and far slower to fit.
-_NARROW = 0.02
 
 
 def has_scale(data: Indicators) -> bool:
@@ -116,8 +113,6 @@ def continuous_families(contest: Contest, base: Candidate) -> list[Fields]:
         if not coding.continuous:
             family = defaults.UNSCALED_FAMILY if coding.top is None else defaults.SCALE_FAMILY
             by_column[coding.name] = {"family": family, "modifiers": spec.modifiers or []}
-        elif with_zeros and np.nanstd(column) < _NARROW * np.nanmean(column):
-            by_column[coding.name] = {"family": defaults.SIGNED_FAMILY, "modifiers": []}
         elif np.nanmin(column) <= 0 and coding.name not in with_zeros:
             signed.append(coding.name)
         else:

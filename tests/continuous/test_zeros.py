@@ -62,7 +62,9 @@ def test_a_lognormal_margin_keeps_its_mean_under_a_copula(cover):
 
 
 def test_explore_adds_the_hurdle_to_amounts_and_not_to_sliders(cover):
-    spec = dfa.explore(cover).dfa.spec
+    result = dfa.explore(cover.assign(year=2000 + cover.a.rank(method="first") // 10))
+    spec = result.dfa.spec
+    assert "year" not in result.indicator
     assert (spec["family"], spec["modifiers"], spec["loadings"]) == ("gamma", ["hurdle"], "copula")
     rng = np.random.default_rng(0)
     sliders = (40 + 25 * (rng.normal(size=(300, 1)) + rng.normal(size=(300, 3))) / 1.4).clip(0, 100).round(1)

@@ -110,6 +110,9 @@ def find_items(
     of_measurements = shared.pop(_MEASUREMENTS, 0)
     if of_measurements > sum(shared.values()):
         plain = fractional if len(fractional) > len(measured) / 2 else measured
+        if np.median([answers[name].share(0, 0) for name in plain]) > _MOST_ZEROS:
+            # Beside amounts that are often 0, whole numbers that never are describe the rows, as a year does.
+            wide = [name for name in wide if answers[name].range[0] == 0]
         related = ties.joining([*fractional, *wide], plain) if ties.usual(plain) else plain
         items = [name for name in answers if name in related or (name in plain and name in fractional)]
         return Items(items, items, [])

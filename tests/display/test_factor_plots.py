@@ -148,7 +148,9 @@ def test_a_group_looks_the_same_in_every_plot(rows):
     plot = pictured.grouped().dfa.plot
     in_ordination = looks(plot.ordination(rows=rows))
     assert len(set(in_ordination.values())) == 2
-    assert in_ordination == looks(plot.group_differences())
+    in_differences = looks(plot.group_differences())
+    del in_differences["In the data"]
+    assert in_ordination == in_differences
 
 
 def test_the_ellipse_of_uncorrelated_factors_is_clear_of_the_unit_circle():

@@ -1,5 +1,7 @@
 """What a fit of species says: residual correlations, the variance partition, and a summary for an ecologist."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,7 +62,7 @@ def test_a_species_at_one_end_of_a_covariate_is_standardized_where_it_lives(resu
 
 def test_the_summary_has_no_test_theory_and_names_an_axis_by_what_loads_on_it(result):
     text = result.dfa.summary(details=True)
-    assert not any(word in text.lower().replace("have", "") for word in ("omega", "cronbach", "ave"))
+    assert not re.search(r"omega|cronbach|\bave\b|average variance", text.lower())
     assert "With no loading of 0.3: s6" in text
     assert not any(
         "s6" in [*own["high"], *own["low"]] for own in result.dfa.to_dict()["factor_directions"].values()

@@ -130,15 +130,16 @@ class Structure:
             *self.pairs,
             *coupled,
         ]:
-            joined = {other for node in nodes for other in group.get(node, ())}
+            joined = set[Node]().union(*{id(group[n]): group[n] for n in nodes if n in group}.values())
             group.update(dict.fromkeys(joined, joined))
         parts = []
-        for j in range(len(self.indicators)):
-            indicators = sorted(node for node in group[j] if isinstance(node, int))
-            if j == indicators[0]:
-                factors = ((f, frozenset(own)) for f, own in self.members.items() if f in group[j])
-                paths, pairs = (tuple(e for e in own if e[0] in group[j]) for own in (self.paths, self.pairs))
-                parts.append(Part(tuple(indicators), frozenset(factors), paths=paths, pairs=pairs))
+        for nodes in {id(group[j]): group[j] for j in range(len(self.indicators))}.values():
+            indicators = tuple(sorted(node for node in nodes if isinstance(node, int)))
+            factors = frozenset((f, frozenset(own)) for f, own in self.members.items() if f in nodes)
+            paths, pairs = (
+                tuple(ends for ends in own if ends[0] in nodes) for own in (self.paths, self.pairs)
+            )
+            parts.append(Part(indicators, factors, paths=paths, pairs=pairs))
         return parts
 
     def as_found(self) -> "Structure":

@@ -249,13 +249,13 @@ class LinkedLayout(Model):
         return self.regression(self.columns.component(j, self.constraints.first(j, profiled)), j)
 
     def _blocks(self, part: Part, profiled: Address | None) -> list[Block]:
-        blocks, names = [], _names(part)
+        blocks, names, cap = [], _names(part), self.loading_cap(part)
         for j, above in zip(part.indicators, _parents(part, part.indicators), strict=True):
             own, parents = self.linked_component(j, profiled), {names[parent]: parent for parent in above}
-            key = own, tuple(parents.items()), self.loading_cap(part), self.exposure_of[j]
+            key = own, tuple(parents.items()), cap, self.exposure_of[j]
             if key not in self._parameters:
                 self._parameters[key] = ColumnParameters(
-                    own, parents, self.loading_cap(part), self.design_for([j]), self.spec.centres_factors
+                    own, parents, cap, self.design_for([j]), self.spec.centres_factors
                 )
             blocks.append(Block(j, self._parameters[key]))
         if self.effects.size:

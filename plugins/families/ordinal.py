@@ -41,13 +41,12 @@ class Ordinal(dfa.Family):
 
     def kernel(self, x: dfa.IntArray, p: dfa.FloatArray) -> dfa.Curve:
         # P(x) is P(x at 0) e^eta / (P(< x) + P(>= x) e^eta) / (P(<= x) + P(> x) e^eta).
-        order = np.sign(np.arange(p.shape[-1]) - np.asarray(x)[..., None])
-        below, at, above = (np.vecdot(order == side, p) for side in (-1, 0, 1))
-        low, middle, high = (
-            below * (below + at),
-            below * above + (below + at) * (at + above),
-            above * (at + above),
-        )
+        at = np.concatenate([p, np.zeros_like(p[..., :1])], axis=-1)
+        below, above = _before(at), _before(at[..., ::-1])[..., ::-1]
+        by_value = below * (below + at), below * above + (below + at) * (at + above), above * (at + above)
+        sets = np.arange(0, at.size, at.shape[-1]).reshape(at.shape[:-1])
+        places = sets + np.minimum(x, p.shape[-1]).astype(np.intp)
+        low, middle, high = (table.take(places) for table in by_value)
 
         def curve(eta: dfa.FloatArray) -> dfa.FloatArray:
             odds = np.exp(eta)
@@ -68,3 +67,8 @@ def _one_hot(x: dfa.IntArray, p: dfa.FloatArray) -> dfa.FloatArray:
     """Return a row for each x that marks its place, and is all 0 above the top."""
     size = p.shape[-1]
     return np.eye(size + 1, size).take(np.asarray(x, dtype=np.intp), axis=0, mode="clip")
+
+
+def _before(p: dfa.FloatArray) -> dfa.FloatArray:
+    """Return the sum of the probabilities before each."""
+    return np.concatenate([np.zeros_like(p[..., :1]), p[..., :-1].cumsum(axis=-1)], axis=-1)

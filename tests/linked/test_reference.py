@@ -50,7 +50,7 @@ def test_reaches_the_reference(shared, name):
         assert result[f"group_{moment}"].values[1, 0] == pytest.approx(value, abs=0.005)
 
 
-COUNTS = "oaks-2 oaks-5 spider-copula barents-copula trichoptera-copula"
+COUNTS = "oaks-2 oaks-5 oaks-poisson spider-copula barents-copula trichoptera-copula"
 
 
 @pytest.mark.parametrize("name", [*COUNTS.split(), pytest.param("health-copula", marks=pytest.mark.thorough)])

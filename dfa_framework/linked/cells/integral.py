@@ -85,6 +85,11 @@ class Posterior:
         self.weights /= total
         self.log_likelihood = np.where(largest > RULED_OUT / 2, largest + np.log(total), -np.inf)
 
+    @property
+    def concentration(self) -> FloatArray:
+        """For each row, 1 over the number of nodes that count."""
+        return np.asarray((self.weights**2).sum(axis=0))
+
     @cached_property
     def moments(self) -> Gaussians:
         mean = node_mean(self.sources, self.weights).T
@@ -195,6 +200,8 @@ class Cubature:
         self._nodes: dict[int, Nodes] = {}
         self._follows: list[FloatArray] = []
         self._noise: FloatArray | None = None
+        #: Each run's `Posterior.concentration` at the centre.
+        self._concentrations: dict[int, FloatArray] = {}
         self.gaussians = settled(curves, start)
         affordable = min(int(_FREE_EFFORT * share / layout.rows.codes.size), _PLENTY) if is_exact else 0
         fewest = max(_LATTICE_NODES, 4 * size, affordable)
@@ -333,6 +340,16 @@ class Cubature:
             keeps_logs = len(sources) * len(run.weights) * len(curves.local.slopes) < _KEPT_NUMBERS
             yield Posterior(curves, run, shifted, keeps_logs), follows
 
+    def narrowing(self, number: int, posterior: Posterior) -> float:
+        """Return how many times fewer of a run's nodes count than at the centre, on average."""
+        if number not in self._concentrations:
+            here = posterior
+            if not np.array_equal(posterior.curves.local.z, self.centre):
+                curves = Curves(Local(posterior.curves.local.layout, self.centre))
+                here = Posterior(curves, posterior.run, self.nodes(number))
+            self._concentrations[number] = here.concentration
+        return float(np.mean(posterior.concentration / self._concentrations[number]))
+
     def hessian(self, curves: Curves) -> FloatArray:
         """Return the log-likelihood's second derivatives."""
         local = curves.local
@@ -366,7 +383,7 @@ class Cubature:
             if not gaps.size or not gaps.mean() > _ADAPTED or attempt == _ADAPTATIONS:
                 break
             # Few nodes of any weight give poor moments, so the old ones count as a few nodes more.
-            n_effective = 1 / (posterior.weights**2).sum(axis=0)
+            n_effective = 1 / posterior.concentration
             trust = (n_effective / (n_effective + mean.shape[1]))[:, None, None]
             self.proposals[number] = Gaussians(mean, trust * covariance + (1 - trust) * proposal.covariance)
         return np.asarray(posterior.log_likelihood)

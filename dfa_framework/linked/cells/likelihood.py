@@ -38,15 +38,20 @@ from .starts import raced
 _ONE_SOURCE_PRECISION, _PRECISION = 1e-7, 1e-4
 #: The nanoseconds of an evaluation for each cell and each local parameter, on the exact integral and on the bound.
 _EXACT_COST, _BOUND_COST, _CALL_COST = 400, 15, 500_000
+#: Those costs are of about this many nodes.
+_USUAL_NODES = 112
 #: Below this cost a winner gets further starts; and with fewer parameters than this, from its simpler models too.
 _CHEAP, _FEW_PARAMETERS = 5e7, 40
 #: The numbers of the start that every fit gets, and of those that a winner may get too.
-_FIRST_STARTS, _FURTHER_STARTS = range(1), range(1, 12)
+_FIRST_STARTS, _FURTHER_STARTS = range(1), range(1, 60)
 #: Other maxima of the bound within this log-likelihood are tried on the exact integral, up to so many.
 _WITHIN_REACH, _MOST_RIVALS = 15.0, 2
 #: Nodes are laid out again for a point further from their centre than this, plus this for each parameter, in squared
 #: standard errors. Refining ends after so many rounds.
 _MOVED, _MOVED_PER_PARAMETER, _MOST_ROUNDS = 2.0, 0.25, 8
+#: Posteriors that have become much narrower than their nodes could be placed on a node, and so gain in error. They get
+#: new nodes from the first of these factors, and no value beyond the second.
+_OUTGROWN, _MOST_NARROWING = 1.2, 1.4
 #: The bound has been climbed when a step promises this little, or after so many sweeps. Up to the third counts as
 #: converged, which is far below the error of the log-likelihood.
 _CLIMBED, _MOST_SWEEPS, _CONVERGED = 0.01, 300, 0.1
@@ -194,7 +199,8 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
             if end.bound > ends[0].bound - _WITHIN_REACH and end is not self.resolution.climbed
         ]
         starts = [Start(self._remembered(end.position.z, end.position)) for end in rivals[:_MOST_RIVALS]]
-        return starts + self._simpler_starts(z)
+        nodes = max(self._nearest(z)[0].counts)
+        return starts + (self._simpler_starts(z) if self.cost * nodes < _CHEAP * _USUAL_NODES else [])
 
     def guess(self, sharing: float, given: FloatArray) -> FloatArray:
         position = self._maxima(given, _FIRST_STARTS)[0].position
@@ -207,19 +213,29 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         # Folding a coordinate moves it by rounding.
         if last and last.state is cubatures and np.allclose(last.z, z, rtol=0, atol=1e-13):
             return last._replace(z=z)
-        total, gradient = self.resolution.gap, np.zeros(len(z))
+        total, gradient, narrowing = self.resolution.gap, np.zeros(len(z)), 1.0
         if self._holds_an_edge and any(Local(layout, z).impossible_cells().any() for layout in self.layouts):
             return Evaluation(z, np.inf, gradient, cubatures)
-        for posterior, follows in self._posteriors(z, cubatures):
-            (by_local, by_sources), weights = posterior.first_derivatives(), posterior.run.weights
-            total += float(weights @ posterior.log_likelihood)
-            gradient += posterior.curves.local.pulled(by_local @ weights)
-            gradient += np.tensordot(follows, by_sources * weights[:, None], 2)
         for layout, cubature in zip(self.layouts, cubatures, strict=True):
+            for number, (posterior, follows) in enumerate(cubature.posteriors(Curves(Local(layout, z)))):
+                narrowing = max(narrowing, cubature.narrowing(number, posterior))
+                if narrowing > _MOST_NARROWING:
+                    return Evaluation(z, np.inf, 0 * z, cubatures)
+                (by_local, by_sources), weights = posterior.first_derivatives(), posterior.run.weights
+                total += float(weights @ posterior.log_likelihood)
+                gradient += posterior.curves.local.pulled(by_local @ weights)
+                gradient += np.tensordot(follows, by_sources * weights[:, None], 2)
             noise = cubature.noise(layout)
             # It is bounded far from the centre, where nothing is known of it.
             away = np.tanh(z - cubature.centre)
             total, gradient = total - float(noise @ away), gradient - noise * (1 - away**2)
+        if (
+            narrowing > _OUTGROWN
+            and self.resolution.rounds < _MOST_ROUNDS
+            and self.resolution.checked is None
+        ):
+            # With no gradient the run ends here, and `refined` lays out the nodes again.
+            gradient[:] = 0
         evaluation = Evaluation(
             z, -total if np.isfinite(total) else np.inf, -np.nan_to_num(gradient), cubatures
         )
@@ -247,6 +263,7 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         is_settled = (
             is_turned and distance < _MOVED + _MOVED_PER_PARAMETER * len(z) and cubatures[0].is_exact >= final
         )
+        is_settled = is_settled and (progress.checked is not None or self.evaluate(maximum.z).gradient.any())
         if not is_settled and progress.rounds < _MOST_ROUNDS:
             near = Position(z, [cubature.gaussians for cubature in cubatures]) if is_turned else None
             laid, curvature = self._laid(z, near, final or self._final), known if is_turned else None

@@ -27,8 +27,11 @@ _COLUMN_STEPS, _FIRST_LOADINGS = 3, 0.5
 _FIRST_VARIANCE = 0.01
 #: Each start from the logs first climbs with this noise, which keeps a few large counts from deciding the factors.
 _NOISE, _NOISY_SWEEPS = 1.0, 8
-#: An ordination gets as many starts as this many cells pay for.
-_CELLS_FOR_STARTS = 250_000
+#: An ordination gets so many starts, or as many as this many cells pay for.
+_USUAL_STARTS, _CELLS_FOR_STARTS = 12, 250_000
+#: If half of them end this far below the best for each cell, a far better maximum may be rare. So many times the
+#: cells are then spent, whether or not some starts agree.
+_RUGGED, _RUGGED_EFFORT = 0.03, 4
 #: A start is given up once it cannot come this near the best.
 _NEAR_BEST = 15.0
 #: So many starts that reach the same maximum leave no reason for more.
@@ -49,9 +52,10 @@ def raced(
     free, d, ends = np.isnan(given), len(layouts[0].slots.private), [known] if known else []
     of_columns, same = free.copy(), _SAME + _SAME_PER_COLUMN * d
     of_columns[np.concatenate([layout.factor_places for layout in layouts])] = False
-    affordable = 1 + _CELLS_FOR_STARTS // sum(layout.rows.codes.size for layout in layouts)
-    numbers = numbers[: max(affordable - numbers.start, 0)]
-    if numbers.start and not _is_ordination(layouts[0].rows.geometry, given):
+    n_cells = sum(layout.rows.codes.size for layout in layouts)
+    numbers = numbers[: max(1 + _RUGGED_EFFORT * _CELLS_FOR_STARTS // n_cells - numbers.start, 0)]
+    usual = min(_USUAL_STARTS, 1 + _CELLS_FOR_STARTS // n_cells)
+    if numbers.start >= usual or (numbers.start and not _is_ordination(layouts[0].rows.geometry, given)):
         numbers = numbers[:0]
     for number, start in zip(numbers, islice(_starts(layouts, given), numbers.start, None), strict=False):
         options = Options(holds_rows=True, noise=_NOISE * (number % 3 == 1))
@@ -63,7 +67,9 @@ def raced(
         to_beat = ends[0].bound - _NEAR_BEST if ends else -np.inf
         ends.append(climb(layouts, position, free, _RACE_PROMISE * d, _RACE_SWEEPS, to_beat=to_beat))
         ends.sort(key=lambda end: -end.bound - same * (end is known))
-        if sum(end.bound > ends[0].bound - same for end in ends) >= _AGREEING:
+        is_rugged = ends[0].bound - ends[len(ends) // 2].bound > _RUGGED * n_cells
+        is_agreed = sum(end.bound > ends[0].bound - same for end in ends) >= _AGREEING
+        if not is_rugged and (is_agreed or number + 1 >= usual):
             break
     gaps = -np.diff([end.bound for end in ends], prepend=np.inf)
     return [ends[0], *compress(ends[1:], gaps[1:] > same)]

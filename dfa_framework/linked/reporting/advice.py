@@ -148,8 +148,8 @@ def _runaway_loadings(fitted: FittedModel, population: LinkedPopulation) -> Iter
         yield Notice(
             "runaway_loading",
             f"These loadings run away: {listing(steep)}. The factor then decides the answer outright, as when other "
-            f"columns separate it perfectly or the factor has too few. A loading stops at {LARGEST_LOADING:g}, and "
-            "its error means nothing. Leave the column out, or hold its loading with `fixed` or `equal`.",
+            f"columns separate it perfectly or the factor has too few. Such a loading's error means "
+            "nothing. Leave the column out, or hold its loading with `fixed` or `equal`.",
         )
 
 

@@ -347,9 +347,8 @@ class _Stages:
     def copula(self) -> None:
         linked = self._of_kind(linked=True)
         if linked and (leader := best_of(linked)).fitted.structure.factors:
-            fields = _under_copula(leader)
-            # Under a link the factors add spread, which a special case of the family may lean on.
-            fields["family"] = self._general.fields.get("family", fields["family"])
+            # Under a link the factors add spread and zeros, so the leader's family says little of the margins.
+            fields = _under_copula(leader) | self._general.fields
             self.fits += self._contest.run(self._base, [fields], "Trying a copula")
         self.fits = self._contest.without_vetoed(self.fits)
 

@@ -8,7 +8,7 @@ from .checks.converged import Converged
 from .checks.fit_indices import FitIndices
 from .checks.goodness_of_fit import GoodnessOfFit
 from .checks.likelihood_ratio import LikelihoodRatio
-from .checks.path import Path
+from .checks.path_effect import PathEffect
 from .checks.residual_correlation import ResidualCorrelation
 from .checks.stability import Stability
 from .criteria.aic import AIC
@@ -73,7 +73,7 @@ __all__ = [
     "Normal",
     "Ordinal",
     "PartialCredit",
-    "Path",
+    "PathEffect",
     "Poisson",
     "PoissonInverseGaussian",
     "ResidualCorrelation",
@@ -139,7 +139,7 @@ def dfa_checks() -> list[type[dfa.Check]]:
         LikelihoodRatio,
         GoodnessOfFit,
         ResidualCorrelation,
-        Path,
+        PathEffect,
         Stability,
         BeatsShuffled,
         FitIndices,

@@ -12,4 +12,4 @@ paths:
   strain: [workload]
   burnout: [workload, strain]
 checks:
-  - {name: path, outcome: burnout, predictor: workload, effect: indirect, sign: positive}
+  - {name: path_effect, outcome: burnout, predictor: workload, effect: indirect, sign: positive}

@@ -1,6 +1,6 @@
 """The estimator."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -91,6 +91,10 @@ class DiscreteFactorAnalysis(TransformerMixin, BaseEstimator):  # type: ignore[m
         equal: OneOrMore[Equality | Mapping[str, Any]] | None = None,
         invariance: str | None = None,
         partial: OneOrMore[str | int] | None = None,
+        paths: Mapping[str, OneOrMore[str]] | None = None,
+        residual_correlations: Sequence[Sequence[str]] | None = None,
+        waves: Mapping[str, str] | None = None,
+        model: str | None = None,
         checks: OneOrMore[PluginLike[Check]] | None = None,
         seed: int | None = None,
         plugins: Iterable[PluginSource] = (),
@@ -126,6 +130,10 @@ class DiscreteFactorAnalysis(TransformerMixin, BaseEstimator):  # type: ignore[m
         self.equal = equal
         self.invariance = invariance
         self.partial = partial
+        self.paths = paths
+        self.residual_correlations = residual_correlations
+        self.waves = waves
+        self.model = model
         self.checks = checks
         self.seed = seed
         self.plugins = plugins

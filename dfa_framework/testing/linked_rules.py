@@ -5,8 +5,10 @@ from itertools import permutations
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special, stats
 
 from ..contracts.loadings import LinkedLoadings
+from ..contracts.response_model import LatentResponse
 from ..model.defaults import COUNT_FAMILIES
 from .fit_rules import NOTHING_IMPLIED, ROWS, TrialData
 
@@ -16,6 +18,8 @@ _FOUND_NAMES = ("F1", "F2", "F3")
 _COLUMNS = 3
 #: The loading in that fit, and the factor's values over which its true likelihood is summed.
 _LOADING, _FACTOR = 0.6, np.linspace(-7, 7, 141)
+#: Its counts stay below this.
+_TOTALS = 60
 
 
 class LinkedCase(NamedTuple):
@@ -36,18 +40,16 @@ class LinkedCase(NamedTuple):
 
     def trial(self) -> TrialData:
         """Draw Poisson columns under independent factors."""
-        rng, shape = np.random.default_rng(0), (ROWS, len(self.factors), _COLUMNS)
-        counts = rng.poisson(np.exp(_LOADING * rng.standard_normal(shape[:2]))[:, :, None], shape)
-        # The Poisson's log-probability is y eta - exp(eta) - log y!.
-        eta, prior = _LOADING * _FACTOR, -(_FACTOR**2) / 2
-        log = (
-            counts.sum(axis=2, keepdims=True) * eta
-            - _COLUMNS * np.exp(eta)
-            + prior
-            - np.logaddexp.reduce(prior)
-        )
-        log_factorial = np.append(0, np.log(np.arange(1, counts.max() + 1)).cumsum())
-        true = np.logaddexp.reduce(log, axis=2).sum() - log_factorial[counts].sum()
+        rng, response = np.random.default_rng(0), self.loadings.response_model
+        etas = _LOADING * rng.standard_normal((ROWS, len(self.factors), 1)).repeat(_COLUMNS, axis=2)
+        totals, grid = np.arange(_TOTALS)[:, None], _LOADING * _FACTOR
+        if isinstance(response, LatentResponse):
+            thresholds = response.threshold(stats.poisson.sf(totals, 1), _LOADING**2)
+            counts = np.searchsorted(thresholds[:, 0], response.draw(rng, etas))
+            table = -np.diff(response.exceeding(thresholds, grid), axis=0, prepend=1)
+        else:
+            counts, table = rng.poisson(np.exp(etas)), stats.poisson.pmf(totals, np.exp(grid))
+        true = np.log(table[counts].prod(axis=2) @ special.softmax(-(_FACTOR**2) / 2)).sum()
         fields = {"family": COUNT_FAMILIES[0], "loadings": self.loadings, "factors": self.structure}
         return TrialData(counts.reshape(ROWS, -1), fields | NOTHING_IMPLIED, true)
 

@@ -149,7 +149,7 @@ def test_the_methods_give_the_rule_for_the_number_only_where_it_was_used():
     given = rotated().assign_attrs(spec=json.dumps(spec | {"n_factors": 2}))
     passed_on = given.assign(model_spec=("model", [json.dumps(spec), given.attrs["spec"]]))
     for chosen in map(paragraph, (rotated(), passed_on)):
-        assert "parallel analysis. It found 2 factors." in chosen
+        assert re.search(r"parallel analysis[^.]*\. It found 2 factors\.", chosen)
         assert "was set to" not in chosen
     assert "The number of factors was set to 2." in paragraph(given)
     assert "parallel analysis" not in paragraph(given)

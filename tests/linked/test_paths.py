@@ -158,7 +158,7 @@ def test_fixed_and_equal_reach_paths_and_residual_correlations():
 
 
 def test_a_check_tests_an_indirect_effect():
-    check = {"name": "path", "outcome": "Y", "predictor": "X", "effect": "indirect"}
+    check = {"name": "path_effect", "outcome": "Y", "predictor": "X", "effect": "indirect"}
     result = dfa.fit(
         mediation(300).drop(columns="age"),
         family="normal",

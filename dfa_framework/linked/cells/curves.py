@@ -97,9 +97,9 @@ class Curves:
         values = columns.values(z)
         if self._keeps_margins or not columns.component.has_kernel:
             return values, None
-        of_entries = {name: value[:, columns.owner] for name, value in values.items()}
+        of_entries = {name: value.take(columns.owner, axis=1) for name, value in values.items()}
         at_zero = columns.component.kernel(columns.low, of_entries)(np.zeros((len(steps), len(columns.low))))
-        return values, columns.component.unguarded(columns.low, of_entries) - at_zero
+        return values, np.ascontiguousarray(columns.component.unguarded(columns.low, of_entries) - at_zero)
 
 
 def expected(curves: Sequence[Curve], count: int, mean: FloatArray, variance: FloatArray) -> Derivatives:

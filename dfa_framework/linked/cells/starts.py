@@ -34,7 +34,7 @@ _USUAL_STARTS, _CELLS_FOR_STARTS = 12, 250_000
 _RUGGED, _RUGGED_EFFORT = 0.03, 4
 #: A start is given up once it cannot come this near the best.
 _NEAR_BEST = 15.0
-#: So many starts that reach the same maximum leave no reason for more.
+#: So many starts that reach the same maximum leave no reason for more; or all but one of the usual, if those are few.
 _AGREEING = 3
 #: A race ends when a step promises this little for each column, or after so many sweeps.
 _RACE_PROMISE, _RACE_SWEEPS = 0.002, 30
@@ -68,7 +68,7 @@ def raced(
         ends.append(climb(layouts, position, free, _RACE_PROMISE * d, _RACE_SWEEPS, to_beat=to_beat))
         ends.sort(key=lambda end: -end.bound - same * (end is known))
         is_rugged = ends[0].bound - ends[len(ends) // 2].bound > _RUGGED * n_cells
-        is_agreed = sum(end.bound > ends[0].bound - same for end in ends) >= _AGREEING
+        is_agreed = sum(end.bound > ends[0].bound - same for end in ends) >= min(_AGREEING, usual - 1)
         if not is_rugged and (is_agreed or number + 1 >= usual):
             break
     gaps = -np.diff([end.bound for end in ends], prepend=np.inf)

@@ -1,5 +1,7 @@
 """Even steps in one column's eta, which cover every row of a design. Curves over them are interpolated."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ...arrays import FloatArray
@@ -29,7 +31,7 @@ class EtaGrid:
 
     def averaged(self, curves: FloatArray, power: int = 0) -> FloatArray:
         """Return curves (curve, eta) averaged over the normal about each of `etas`, times this power of it."""
-        kernel = self._grid.spread(self._slope * self._points, self._weights * self._points**power)
+        kernel = self._spread(power) if power else self._kernel
         return np.array([np.correlate(curve, kernel, "same") for curve in curves])
 
     def at(self, curves: FloatArray, offsets: FloatArray) -> FloatArray:
@@ -40,11 +42,16 @@ class EtaGrid:
         """Return the weights on `etas` that average a curve over offsets with these shares."""
         return self._grid.spread(offsets - self._centre, shares)
 
-    def mean_kernel(self, offsets: FloatArray, shares: FloatArray) -> FloatArray:
-        """Return those that average it over the normal too."""
-        return np.convolve(
-            self.shares(offsets, shares), self._grid.spread(self._slope * self._points, self._weights), "same"
-        )
+    def with_normal(self, shares: FloatArray) -> FloatArray:
+        """Return the weights that average it over the normal too, from those `shares`."""
+        return np.convolve(shares, self._kernel, "same")
+
+    @cached_property
+    def _kernel(self) -> FloatArray:
+        return self._spread(0)
+
+    def _spread(self, power: int) -> FloatArray:
+        return self._grid.spread(self._slope * self._points, self._weights * self._points**power)
 
     def _places(self, offsets: FloatArray) -> FloatArray:
         return np.asarray(offsets[:, None] - self._centre + self._slope * self._points)

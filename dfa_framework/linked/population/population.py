@@ -73,6 +73,7 @@ class LinkedPopulation(Population):
         self._columns: dict[int, Column] = {}
         self._responses: dict[int, Responses] = {}
         self._curvatures: dict[int, float] = {}
+        self._shares: dict[int, FloatArray] = {}
         self._eta_grids: dict[int, EtaGrid] = {}
 
     def draw(self, rng: np.random.Generator, design: FloatArray) -> FloatArray:
@@ -310,8 +311,12 @@ class LinkedPopulation(Population):
         """Return the weights that average a column's `responses` over the factors and the design."""
         if not self.model.design:
             return self.grid[1]
-        offsets, shares = self._strata
-        return self._eta_grid(j).mean_kernel(offsets[:, j], shares)
+        return self._eta_grid(j).with_normal(self._design_shares(j))
+
+    def _design_shares(self, j: int) -> FloatArray:
+        if j not in self._shares:
+            self._shares[j] = self._eta_grid(j).shares(self._strata[0][:, j], self._strata[1])
+        return self._shares[j]
 
     def _etas_along(self, j: int) -> FloatArray:
         """Return the etas that those weights belong to."""
@@ -348,13 +353,13 @@ class LinkedPopulation(Population):
             return np.asarray(
                 np.array([mean, square, mean**2 - (mean @ weights) ** 2, mean * points]) @ weights
             )
-        grid, (offsets, shares) = self._eta_grid(j), self._strata
+        grid = self._eta_grid(j)
         averages, (with_site,) = (
             grid.averaged(np.array([mean, square, mean**2])),
             grid.averaged(mean[None], 1),
         )
         figures = np.array([*averages[:2], averages[2] - averages[0] ** 2, with_site])
-        return np.asarray(figures @ grid.shares(offsets[:, j], shares))
+        return np.asarray(figures @ self._design_shares(j))
 
     def _eta_grid(self, j: int) -> EtaGrid:
         if j not in self._eta_grids:

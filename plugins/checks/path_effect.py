@@ -7,10 +7,10 @@ import dfa_framework as dfa
 from ._options import Number
 
 
-class Path(dfa.Check):
+class PathEffect(dfa.Check):
     """The 95% interval of a standardized effect excludes a value, on a given side if `sign` says so."""
 
-    name = "path"
+    name = "path_effect"
 
     outcome: str
     """The factor or the indicator that it leads to."""

@@ -8,7 +8,7 @@ exclude_docs: |
   *.py
   __pycache__/
 hooks: [docs/hooks.py]
-watch: [README.md, CONTRIBUTING.md, dfa_framework, plugins]
+watch: [README.md, CHANGELOG.md, CONTRIBUTING.md, dfa_framework, plugins]
 validation:
   omitted_files: warn
   absolute_links: warn
@@ -56,36 +56,38 @@ nav:
   - Start:
       - Overview: index.md
       - choosing.md
+      - Coming from R: from-r.md
+      - discfa.md
+      - changelog.md
   - Worked examples:
       - questionnaire.md
       - exam.md
       - species.md
       - claims.md
-  - Guides:
-      - data.md
-      - exploring.md
+      - continuous.md
       - confirmatory.md
       - paths.md
-      - fit-indices.md
       - groups.md
       - sampling.md
+      - nesting-and-loadings.md
       - new-rows.md
-      - plots.md
       - scikit-learn.md
-  - Models:
+  - How to extend:
+      - plugins.md
+      - contributing.md
+  - Reference:
+      - data.md
+      - exploring.md
       - linked.md
       - model.md
-      - nesting-and-loadings.md
       - covariates.md
-      - continuous.md
-  - Coming from R:
-      - lavaan, mirt, psych and gllvm: from-r.md
-      - discFA: discfa.md
-  - Reference:
+      - fit-indices.md
       - command.md
       - spec.md
-      - result.md
       - api.md
+      - result.md
+      - plots.md
+      - benchmarks.md
       - Docstrings:
           - reference/functions.md
           - reference/result.md
@@ -94,9 +96,3 @@ nav:
           - reference/extending.md
           - reference/testing.md
           - reference/interfaces.md
-  - Evidence:
-      - benchmarks.md
-      - recovery.md
-  - Extending:
-      - plugins.md
-      - contributing.md

@@ -2,7 +2,7 @@
 
     python benchmarks/recovery.py [--samples N] [--nested-samples N]
 
-It prints the tables of docs/recovery.md. Every sample has its own seed, and Ctrl-C prints the rounds so far.
+docs/benchmarks.md sums up its tables. Every sample has its own seed, and Ctrl-C prints the rounds so far.
 """
 
 import argparse

@@ -23,7 +23,14 @@ ROOT = Path(__file__).resolve().parents[1]
 log = logging.getLogger("mkdocs.hooks.manual")
 
 #: The files of the repository's root that the site holds, and their names there.
-FROM_ROOT = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md", "CITATION.cff": "CITATION.cff"}
+FROM_ROOT = {
+    "README.md": "index.md",
+    "CHANGELOG.md": "changelog.md",
+    "CONTRIBUTING.md": "contributing.md",
+    "CITATION.cff": "CITATION.cff",
+}
+#: What a match counts for in the search on a page of docstrings, so that the explanations come first.
+DOCSTRING_BOOST = 0.2
 RESULT = "dfa_framework.analysis.accessor.Accessor"
 PLOTS = "dfa_framework.display.plots.accessor"
 #: The classes that a user meets as an attribute and never by name, with the heading that each gets.
@@ -116,7 +123,10 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, page, **_):
-    """Link each name in the tables of api.md to its docstring."""
+    """Take the copy button off output, rank docstrings low, and link the names of api.md to them."""
+    markdown = markdown.replace("```output", "``` {.text .no-copy}")
+    if page.file.src_uri.startswith("reference/"):
+        page.meta["search"] = {"boost": DOCSTRING_BOOST}
     if page.file.src_uri != "api.md":
         return markdown
     sections = re.split(r"(?m)^(?=## )", markdown)

@@ -60,7 +60,13 @@ def fit(
     n_jobs
         How many workers may be used; -1 for every core. The result does not depend on it.
     **fields
-        Fields of the spec, which override those of ``spec``.
+        Keys of the :class:`Spec`, which override those of ``spec``. The main ones:
+
+        - ``columns``, ``scale``, ``missing``: which answers are analysed.
+        - ``family``, ``modifiers``: each column's distribution, as ``"poisson"`` with ``["zero_inflation"]``.
+        - ``loadings``: the kind of factor, as ``"linked"``, ``"copula"`` or the additive ``"unit"``.
+        - ``factors``: the structure, as ``{"mood": ["calm", "sad"]}``. Or ``search`` and ``n_factors`` find it.
+        - ``exposure``, ``covariates``, ``group``, ``sampling_weights``, ``cluster``: what is known of each row.
 
     Returns
     -------

@@ -113,3 +113,10 @@ def test_a_coefficient_is_tied_across_a_gamma_and_a_poisson_column():
     best = optimize.minimize(loss, np.zeros(4))
     assert float(result.log_likelihood) == pytest.approx(-best.fun, abs=1e-3)
     assert result.unique_coefficient.values.ravel() == pytest.approx([best.x[3]] * 2, abs=1e-3)
+
+
+def test_a_wide_copula_keeps_the_means(wide):
+    data, _ = wide
+    result = dfa.fit(data, **ORDINATION | {"loadings": "copula"})
+    np.testing.assert_allclose(result.fitted_mean, data.mean(), rtol=0.01)
+    assert result.converged and result.dfa.scores().score.std() == pytest.approx(1, abs=0.1)

@@ -32,7 +32,7 @@ from .gaussians import Gaussians, Options, bound_scores, settled
 from .integral import Cubature, Posterior
 from .local import Layout, Local
 from .newton import Climbed, Position, Swept, climb, wide_covariance
-from .starts import raced
+from .starts import margins_alone, raced
 
 #: The promised gain at which a run on the exact integral stops, with up to one source and with more.
 _ONE_SOURCE_PRECISION, _PRECISION = 1e-7, 1e-4
@@ -77,6 +77,8 @@ class CellProgress(Progress):
     #: The best climb of the bound; and with many parameters, what the exact integral adds to its gradient.
     climbed: Climbed | None = None
     tilt: FloatArray | float = 0.0
+    #: The coordinates of margins that were fitted first, and NaN for all others.
+    margins: FloatArray | None = None
 
 
 class CellLikelihood(LinkedLikelihood):
@@ -347,14 +349,16 @@ class WideLikelihood(CellLikelihood, VastLikelihood):
         self.cost, self.precision = _BOUND_COST * self.n_cells * layouts[0].size, _CLIMBED
 
     def starts(self, hints: Hints) -> list[Start]:
-        self.resolution.climbed = self._maxima(self.coordinates.held, _FIRST_STARTS)[0]
+        self.resolution.climbed = self._maxima(self._with_margins(self.coordinates.held), _FIRST_STARTS)[0]
         return [Start(self.resolution.climbed.position.z)]
 
     def further_starts(self, z: FloatArray) -> list[Start]:
         known = self.resolution.climbed
         if self.resolution.warm_start is not None or self.resolution.checked is not None:
             return []
-        best = self.resolution.climbed = self._maxima(self.coordinates.held, _FURTHER_STARTS, known)[0]
+        best = self.resolution.climbed = self._maxima(
+            self._with_margins(self.coordinates.held), _FURTHER_STARTS, known
+        )[0]
         return [] if best is known else [Start(best.position.z)]
 
     def climbed(self, z: FloatArray, held: FloatArray) -> Maximum:
@@ -364,6 +368,7 @@ class WideLikelihood(CellLikelihood, VastLikelihood):
         if end is None or not (is_known and is_usual and end.is_finished):
             with np.errstate(all="ignore"):
                 start = end.position if end and is_known else self._position(z, end and end.position)
+                free = np.isnan(self._with_margins(held))
                 end = climb(self.layouts, start, free, _CLIMBED, _MOST_SWEEPS, tilt=progress.tilt)
             if is_usual:
                 end = progress.climbed = end._replace(position=self._turned(end.position), is_finished=True)
@@ -429,6 +434,23 @@ class WideLikelihood(CellLikelihood, VastLikelihood):
             wide_covariance(swept, coordinates.free & ~on_edge),
             np.empty((len(z), 0)),
         )
+
+    @property
+    def fits_margins_first(self) -> bool:
+        """Whether the margins are estimated with no factor, and then held (Joe and Xu, 1996).
+
+        Otherwise so many columns outweigh the factors' normal distribution. They shrink the factors to a point, to
+        use the margins as any other shape, and their means become absurd.
+        """
+        return self.layouts[0].response.keeps_margins and not self.groups[0].has_effects
+
+    def _with_margins(self, held: FloatArray) -> FloatArray:
+        if not self.fits_margins_first:
+            return held
+        if self.resolution.margins is None:
+            with np.errstate(all="ignore"):
+                self.resolution.margins = margins_alone(self.layouts, self.coordinates.held)
+        return np.where(np.isnan(held), self.resolution.margins, held)
 
     def _tilt(self, position: Position, cubatures: Sequence[Cubature]) -> FloatArray:
         """Return what the exact integral adds to the bound's gradient."""

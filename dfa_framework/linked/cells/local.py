@@ -32,6 +32,8 @@ from .rows import GroupRows
 _STEP, _SECOND_STEP = 1e-6, 1e-4
 #: An answer that none of these etas allows is impossible.
 _SOME_ETAS = np.linspace(-10, 10, 5)[:, None]
+#: With a steeper slope, some rows' etas undo even the least value of a parameter, which then does not stand for 0.
+_STEEP = 8.0
 #: Second differences are taken at this many points at once, which bounds memory.
 _POINTS_AT_ONCE = 4096
 
@@ -138,7 +140,8 @@ class Local:
             if component.is_continuous:
                 continue
             values = {name: value[0, columns.owner] for name, value in columns.values(own[None]).items()}
-            at_zero = np.abs(values[linked.name]) < linked.at_end
+            is_steep = np.abs(self.matrices.slopes[columns.places]) > _STEEP
+            at_zero = (np.abs(values[linked.name]) < linked.at_end) & ~is_steep[columns.owner]
             nearer = {**values, linked.name: np.where(at_zero, values[linked.name] ** 2, values[linked.name])}
             logs, nearer_logs = (
                 component.log_pmf(columns.low, component.moved(given, _SOME_ETAS)).max(axis=0)

@@ -80,6 +80,19 @@ def first_start(layouts: Sequence[Layout], given: FloatArray) -> Position:
     return next(_starts(layouts, given))
 
 
+def margins_alone(layouts: Sequence[Layout], given: FloatArray) -> FloatArray:
+    """Return the columns' own coordinates and coefficients at their maximum with no loading, and NaN for the rest."""
+    geometries, is_own = [layout.rows.geometry for layout in layouts], np.zeros(len(given), dtype=bool)
+    for geometry in geometries:
+        is_own[np.concatenate([*geometry.own_places, geometry.coefficient_places], axis=None)] = True
+    start = first_start(layouts, given)
+    start = start._replace(z=np.where(is_own, start.z, 0))
+    end = climb(
+        layouts, start, is_own & np.isnan(given), _RACE_PROMISE, _RACE_SWEEPS, Options(holds_rows=True)
+    )
+    return np.where(is_own, end.position.z, np.nan)
+
+
 def _is_ordination(geometry: Geometry, given: FloatArray) -> bool:
     """Say whether many columns load freely on independent factors, but for the zeros of an echelon form."""
     pattern, size = geometry.loading_places >= 0, len(geometry.factors.factors)

@@ -11,6 +11,7 @@ from ...limits import LARGEST_LOADING
 from ...model.reporter import FittedModel
 from ...model.sample import Sample
 from ...optimiser.likelihood import VastLikelihood
+from ..cells.likelihood import WideLikelihood
 from ..likelihood import LinkedLikelihood
 from ..parameters.columns import LOADING
 from ..parameters.identification import unidentified_factors
@@ -50,6 +51,7 @@ def advice(fitted: FittedModel) -> list[Notice]:
         *_in_any_group(fitted, _no_error_variance),
         *_inexact(fitted),
         *_unused_fields(fitted),
+        *_two_stages(fitted),
         *_keying(fitted, population),
     ]
 
@@ -203,6 +205,14 @@ def _inexact(fitted: FittedModel) -> Iterator[Notice]:
             f"The log-likelihood has a numerical standard error of {error:.2g}, since more exactness would take too "
             f"long. A difference in AIC of under {_AIC_NOISE * error:.2g} means nothing.",
         )
+
+
+def _two_stages(fitted: FittedModel) -> Iterator[Notice]:
+    if any(isinstance(own, WideLikelihood) and own.fits_margins_first for own in fitted.likelihoods.values()):
+        message = (
+            "With so many columns, each margin was estimated alone, and then held while the loadings were."
+        )
+        yield Notice("assumed", message, warning=False)
 
 
 def _keying(fitted: FittedModel, population: LinkedPopulation) -> Iterator[Notice]:

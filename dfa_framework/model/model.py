@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import FloatArray, IntArray
 from ..contracts.family import ContinuousFamily, Family, is_categorical, linked_parameter
 from ..contracts.loadings import AnyLoadings
+from ..contracts.parameters import Simplex
 from ..contracts.search import RotationSearch
 from ..errors import SpecError, listing, nearest
 from ..indicators.coded import Coding
@@ -86,9 +87,7 @@ class Model(ABC):
                 f"An exposure multiplies a mean, and the family of {listing(signed)} takes negative values. Choose a "
                 "positive family, or list the exposure under `covariates`."
             )
-        constrained = [label for values in (spec.fixed or {}).values() for label in values]
-        constrained += [label for equality in spec.equal or () for label in equality.labels]
-        if any(map(self.moves, constrained)):
+        if any(map(self.moves, spec.constrained_labels)):
             # Constraints speak of a parameter at the origin.
             self.design = design.uncentred(spec.centres_factors)
         #: Strict invariance is scalar invariance under which the groups share the columns' spread too.
@@ -210,8 +209,10 @@ class Model(ABC):
         """Say whether the design moves the parameters with this label."""
         families = {*self.columns.families, self.spec.factor_family} if self.design.has_offsets else set()
         linked = [linked_parameter(family) for family in families if family]
-        # A simplex's labels are its name and a value.
-        return any(p.name in (label, label.rstrip(string.digits)) for p in linked)
+        # A simplex's labels are its name and a value, and its link may derive others from it.
+        of_links = [p.link.derived(np.full((1, 2), 0.5), None) for p in linked if isinstance(p, Simplex)]
+        stems = {p.name for p in linked} | {name.rstrip(string.digits) for own in of_links for name in own}
+        return not stems.isdisjoint((label, label.rstrip(string.digits)))
 
     def design_for(self, columns: Sequence[int]) -> Design:
         """Return the design with the exposures of these columns alone."""

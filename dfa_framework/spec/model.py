@@ -246,6 +246,12 @@ class Spec(ModelSpec, _Versioned):
         return self
 
     @property
+    def constrained_labels(self) -> list[str]:
+        """The labels that `fixed` and `equal` name."""
+        fixed = [label for values in (self.fixed or {}).values() for label in values]
+        return fixed + [label for equality in self.equal or () for label in equality.labels]
+
+    @property
     def has_relations(self) -> bool:
         """Whether it has paths, residual correlations or waves, which need normal factors."""
         return any(getattr(self, key) for key in RELATIONS)

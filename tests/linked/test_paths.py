@@ -157,6 +157,30 @@ def test_fixed_and_equal_reach_paths_and_residual_correlations():
     assert not result.unique_fixed.loc["x0", "loading"]
 
 
+@pytest.mark.parametrize("loadings", ["linked", "copula"])
+def test_fixed_and_equal_reach_thresholds(loadings):
+    data = mediation(300, [-1, 0, 1]).filter(like="x")
+    spec = {"family": "ordinal", "scale": (0, 3), "loadings": loadings, "factors": {"X": ["x*"]}}
+    free = dfa.fit(data, **spec)
+    held = {label: float(free.unique_estimate.loc["x0", label]) for label in ("threshold1", "threshold3")}
+    same = dfa.fit(data, **spec, fixed={"x0": held})
+    assert float(same.log_likelihood) == pytest.approx(float(free.log_likelihood), abs=1e-3)
+    tied = dfa.fit(
+        data,
+        **spec,
+        fixed={"x0": {"threshold1": -2}},
+        equal={"parameter": "threshold2", "among": ["x1", "x2"]},
+    )
+    assert tied.n_parameters == same.n_parameters == free.n_parameters - 2
+    assert tied.log_likelihood < free.log_likelihood
+    cut = special.logit if loadings == "linked" else special.ndtri
+    p = tied.unique_estimate.sel(parameter=["p1", "p2", "p3"]).values
+    assert cut(1 - p[0].sum()) == pytest.approx(-2)
+    assert p[1, 1:].sum() == pytest.approx(p[2, 1:].sum())
+    with pytest.raises(dfa.SpecError, match="must rise"):
+        dfa.fit(data, **spec, fixed={"x0": {"threshold1": 1, "threshold2": 0}})
+
+
 def test_a_check_tests_an_indirect_effect():
     check = {"name": "path_effect", "outcome": "Y", "predictor": "X", "effect": "indirect"}
     result = dfa.fit(

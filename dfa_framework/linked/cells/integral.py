@@ -30,7 +30,7 @@ _GRID_NODES, _LATTICE_NODES, _MOST_NODES = (21, 112), 24, 20_000
 #: A lattice gets up to this many that are free.
 _PLENTY = 1000
 #: So many evaluations of a cell are spent whatever the error, on a gradient and on the value that is reported.
-#: The third is the most for a value, and a tenth of it for a gradient.
+#: The third is the most for a value, and a fiftieth of it for a gradient.
 _FREE_EFFORT, _FREE_VALUE_EFFORT, _MOST_EFFORT = 5e5, 5e6, 1e9
 #: Posterior moments get up to so many evaluations of a cell, and so many nodes.
 _MOMENT_EFFORT, _MOMENT_NODES = 2e7, 5000
@@ -217,7 +217,7 @@ class Cubature:
                 math.sqrt(2 * _LOSS * layout.rows.weights.sum() / share / len(local.z)), 3 * TARGET_ERROR
             )
             self.counts, self._logs, _ = self._refined(
-                curves, self._logs, error, _FREE_EFFORT, _MOST_EFFORT / 10
+                curves, self._logs, error, _FREE_EFFORT, _MOST_EFFORT / 50
             )
 
     def log_likelihoods(self, curves: Curves, precise: bool) -> tuple[FloatArray, float]:

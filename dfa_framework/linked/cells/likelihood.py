@@ -265,7 +265,9 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         is_settled = (
             is_turned and distance < _MOVED + _MOVED_PER_PARAMETER * len(z) and cubatures[0].is_exact >= final
         )
-        is_settled = is_settled and (progress.checked is not None or self.evaluate(maximum.z).gradient.any())
+        is_settled = bool(
+            is_settled and (progress.checked is not None or self.evaluate(maximum.z).gradient.any())
+        )
         if not is_settled and progress.rounds < _MOST_ROUNDS:
             near = Position(z, [cubature.gaussians for cubature in cubatures]) if is_turned else None
             laid, curvature = self._laid(z, near, final or self._final), known if is_turned else None

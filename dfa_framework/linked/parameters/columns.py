@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import FloatArray
 from ...contracts.family import ContinuousFamily
-from ...contracts.links import cumulative
+from ...contracts.links import CumulativeLogit, cumulative
 from ...contracts.parameters import ByName, Parameter, Positive, Simplex
 from ...contracts.response_model import LatentResponse, ResponseModel
 from ...indicators.design import Design, centred_terms, coefficient_label
@@ -15,6 +15,7 @@ from ...model.columns.components import Component
 from ...model.columns.regression import Coefficient, moved_to_origin, origin_eta
 from ...optimiser.blocks import Address, Node, ParameterSet
 from .scales import Slope, on_link_scale
+from .thresholds import THRESHOLD, Thresholds
 
 LOADING = "loading"
 #: A factor's mean and variance in a group. Those of the reference group are held at 0 and 1.
@@ -28,11 +29,19 @@ def loading_labels(parents: Sequence[str]) -> list[str]:
 
 
 class LinkedComponent(ParameterSet):
-    """A component whose linked parameter has the link as its coordinate."""
+    """A component whose linked parameter has the link as its coordinate.
 
-    def __init__(self, component: Component, response: ResponseModel) -> None:
-        name = component.linked.name
-        super().__init__([on_link_scale(p) if p.name == name else p for p in component.parameters])
+    Given ``anchors``, which are the labels that constraints name, a rating's parameters are its thresholds.
+    """
+
+    def __init__(self, component: Component, response: ResponseModel, anchors: Sequence[str] | None) -> None:
+        name, linked = component.linked.name, on_link_scale(component.linked)
+        if anchors is not None and isinstance(component.link, CumulativeLogit):
+            count = len(linked.labels)
+            places = tuple(c for c in range(count) if f"{THRESHOLD}{c + 1}" in anchors)
+            latent = response if isinstance(response, LatentResponse) else None
+            linked = Thresholds(name, count=count, anchors=places or (0,), response=latent)
+        super().__init__([linked if p.name == name else p for p in component.parameters])
         self.component, self.response = component, response
         #: A loading on a latent response has no unit.
         self.loading_unit = 1.0 if response.keeps_margins else component.eta_unit
@@ -143,6 +152,8 @@ class ColumnParameters(ParameterSet):
 
     def derived(self, values: ByName) -> ByName:
         component = self.own.component
+        if isinstance(self.own.linked, Thresholds):
+            return {**component.derived(values), **component.linked.by_label(values[component.linked.name])}
         if isinstance(response := self.own.response, LatentResponse):
             thresholds = {}
             if isinstance(component.linked, Simplex):

@@ -33,6 +33,7 @@ from .identification import unidentified_relations
 from .matrices import Matrices
 from .paths import PathParameters
 from .scales import Slope
+from .thresholds import THRESHOLD
 
 
 class LinkedLayout(Model):
@@ -44,7 +45,8 @@ class LinkedLayout(Model):
         super().__init__(spec, codings, largest, design)
         assert isinstance(self.loadings, LinkedLoadings)
         self.correlated, self.response = self.loadings.correlates, self.loadings.response_model
-        self._components: dict[Component, LinkedComponent] = {}
+        self._components: dict[tuple[Component, tuple[str, ...] | None], LinkedComponent] = {}
+        self._constrains_thresholds = any(label.startswith(THRESHOLD) for label in spec.constrained_labels)
         self._parameters: dict[object, ParameterSet] = {}
         self._free_geometries: dict[Part, Geometry] = {}
         grouped = (design.n_groups > 1 or self.waves is not None) and self.invariance != CONFIGURAL
@@ -104,6 +106,7 @@ class LinkedLayout(Model):
 
     def check_constraints(self) -> None:
         self._check_terms()
+        self._check_thresholds()
         for part in self.parts(self.stated) if self.stated else ():
             if part.is_related:
                 self._check_relations(part)
@@ -174,7 +177,8 @@ class LinkedLayout(Model):
 
     def linked_component(self, j: int, profiled: Address | None = None) -> LinkedComponent:
         """Return a column's component, on the scale of its link."""
-        return self._linked(self.columns.component(j, self.constraints.first(j, profiled)))
+        first = self.constraints.first(j, profiled)
+        return self._linked(self.columns.component(j, first), first)
 
     def factor_block(self, part: Part, profiled: Address | None = None) -> Block:
         """Return the parameters of a part's factors."""
@@ -224,23 +228,24 @@ class LinkedLayout(Model):
         """Return what says whether two of a part's factors, by name, have a correlation to estimate."""
         return self.correlated
 
-    def _linked(self, component: Component) -> LinkedComponent:
-        if component not in self._components:
+    def _linked(self, component: Component, first: tuple[str, ...] = ()) -> LinkedComponent:
+        anchors = first if self._constrains_thresholds else None
+        if (component, anchors) not in self._components:
             if self.response.keeps_margins and component.family.linked_by:
                 raise SpecError(
                     f"The family {component.family.shown_name} says itself how a factor moves it, so it cannot have "
                     f"{self.loadings.name} loadings, which move only its rank. Use `ordinal`, or linked loadings."
                 )
-            self._components[component] = LinkedComponent(component, self.response)
-        return self._components[component]
+            self._components[component, anchors] = LinkedComponent(component, self.response, anchors)
+        return self._components[component, anchors]
 
     def _geometry(self, part: Part, coordinates: Coordinates, group: int) -> Geometry:
         return Geometry(coordinates, _parents(part, part.indicators), self.design, group)
 
     def is_additive(self, part: Part) -> bool:
-        """Say whether a part is also one of an additive model: no factor, and not both densities and probabilities."""
+        """Say whether a part is also one of an additive model: no factor, no threshold, and one kind of column."""
         return (
-            not part.is_dependent
+            not (part.is_dependent or self._constrains_thresholds)
             and len({self.observations[j].lattice is None for j in part.indicators}) == 1
         )
 
@@ -312,6 +317,15 @@ class LinkedLayout(Model):
                 f"The model is not identified: other values of {named} would give the same correlations. "
                 "Leave one of them out, or hold it with `fixed` or `equal`."
             )
+
+    def _check_thresholds(self) -> None:
+        for j in range(len(self.names)) if self._constrains_thresholds else ():
+            labels = self.linked_component(j).linked.labels
+            held = [
+                self.constraints.fixed[j, label] for label in labels if (j, label) in self.constraints.fixed
+            ]
+            if held != sorted(held):
+                raise SpecError(f"fixed.{self.names[j]}: its thresholds must rise, from {labels[0]} up.")
 
     def _check_terms(self) -> None:
         """Refuse a term that acts both on the factors and, freely, on every column."""

@@ -29,8 +29,8 @@ FROM_ROOT = {
     "CONTRIBUTING.md": "contributing.md",
     "CITATION.cff": "CITATION.cff",
 }
-#: What a match counts for in the search on a page of docstrings, so that the explanations come first.
-DOCSTRING_BOOST = 0.2
+#: What a match counts for in the search, by the start of the page's path. Explanations rank above docstrings.
+SEARCH_BOOSTS = {"reference/": 0.2, "api.md": 2}
 RESULT = "dfa_framework.analysis.accessor.Accessor"
 PLOTS = "dfa_framework.display.plots.accessor"
 #: The classes that a user meets as an attribute and never by name, with the heading that each gets.
@@ -123,10 +123,11 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, page, **_):
-    """Take the copy button off output, rank docstrings low, and link the names of api.md to them."""
+    """Take the copy button off output, weigh the page in the search, and link the names of api.md to them."""
     markdown = markdown.replace("```output", "``` {.text .no-copy}")
-    if page.file.src_uri.startswith("reference/"):
-        page.meta["search"] = {"boost": DOCSTRING_BOOST}
+    for start, boost in SEARCH_BOOSTS.items():
+        if page.file.src_uri.startswith(start):
+            page.meta["search"] = {"boost": boost}
     if page.file.src_uri != "api.md":
         return markdown
     sections = re.split(r"(?m)^(?=## )", markdown)
@@ -134,6 +135,8 @@ def on_page_markdown(markdown, page, **_):
 
 
 def with_names_linked(section):
+    if section.startswith("## `dfa.fit`"):  # its table holds keys of the spec
+        return re.sub(r"`dfa\.fit\(.*?`", r"[\g<0>][dfa_framework.fit]", section)
     of_result = section.startswith("## Methods of a result")
     owner, names = (RESULT, dir(Accessor)) if of_result else ("dfa_framework", dfa.__all__)
 

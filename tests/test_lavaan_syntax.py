@@ -50,6 +50,12 @@ def test_a_fault_is_refused_by_its_line(text, message):
         dfa.Spec(model=text)
 
 
+@pytest.mark.parametrize("value", [3, None, [1]])
+def test_a_faulty_fixed_beside_a_model_is_refused_by_its_key(value):
+    with pytest.raises(dfa.SpecError, match=r"fixed\.a: expected keys with values"):
+        dfa.Spec(model="F =~ a + b + c", fixed={"a": value})
+
+
 PIECES = [
     "F",
     "G",

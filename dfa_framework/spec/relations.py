@@ -32,7 +32,9 @@ def without_model(fields: Mapping[str, Any]) -> dict[str, Any]:
         raise ValueError(f"model: {error}") from None
     if both := [key for key in ("factors", "paths", "residual_correlations", "search") if fields.get(key)]:
         raise ValueError(f"`model` and `{both[0]}` exclude each other: state the structure in one of them.")
-    if isinstance(fixed := fields.get("fixed") or {}, Mapping):
+    fixed = fields.get("fixed") or {}
+    # Any other `fixed` is left for the spec to refuse.
+    if isinstance(fixed, Mapping) and all(isinstance(own, Mapping) for own in fixed.values()):
         held = stated.pop("fixed") or {}
         fields["fixed"] = {
             **held,

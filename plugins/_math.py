@@ -26,7 +26,7 @@ LARGEST_COUNT = 1_000_000
 def log_factorial(x: dfa.Array) -> dfa.FloatArray:
     """Return log(x!) for whole numbers, from a table: they are the same at every step of a fit."""
     x = np.asarray(x, dtype=np.intp)
-    bits = max(8, int(x.max(initial=0)).bit_length())
+    bits = max(_LEAST_BITS, int(x.max(initial=0)).bit_length())
     # A few very large numbers are not worth a table up to them.
     if bits > _MOST_BITS:
         from scipy.special import gammaln

@@ -67,7 +67,7 @@ class TreeRows:
     """Rows of a tree's columns (leaf, row), each with an answer in some of them."""
 
     def __init__(self, root: TreeNode, values: FloatArray, weights: FloatArray, design: FloatArray) -> None:
-        self.root, self.values, self.weights, self.design = root, values, weights, design
+        self.root, self.values, self.weights = root, values, weights
         self._given: BoolArray = ~np.isnan(values)
         self.smallest: FloatArray = np.fmin.reduce(values, axis=0)
         # A missing answer is taken as twice the smallest, where any density is a number, and then left out.

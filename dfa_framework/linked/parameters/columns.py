@@ -171,7 +171,7 @@ class FactorEffects(ParameterSet):
 
     def __init__(self, design: Design, with_mean: bool, with_variance: bool) -> None:
         shifts = [*map(Coefficient.of, design.factor_covariates), *([MEAN] if with_mean else [])]
-        self.n_shifts, self.has_mean, self.has_variance = len(shifts), with_mean, with_variance
+        self.n_shifts, self.has_variance = len(shifts), with_variance
         super().__init__([*shifts, *([VARIANCE] if with_variance else [])])
 
     def aliases(self, node: Node, label: str) -> list[Address]:

@@ -102,7 +102,6 @@ class Run(NamedTuple):
 class PieceValue(NamedTuple):
     """The approximate log-likelihood of some patterns at a point."""
 
-    z: FloatArray
     log_likelihood: float
     gradient: FloatArray
     approximation: Approximation
@@ -218,7 +217,7 @@ def evaluate(patterns: Patterns, z: FloatArray, start: Approximation) -> PieceVa
             return found
     except np.linalg.LinAlgError:
         pass
-    return PieceValue(z, -np.inf, np.zeros(len(z)), start)
+    return PieceValue(-np.inf, np.zeros(len(z)), start)
 
 
 def _settled(integrand: Integrand) -> PieceValue | None:
@@ -251,8 +250,6 @@ def _settled(integrand: Integrand) -> PieceValue | None:
         precision, shift, mean = map(np.concatenate, zip(*kept, strict=True))
         settled, grid = Approximation(start.grid, precision, shift, mean), integrand.grid_for(spread)
         if grid == start.grid or attempt == _MOST_GRIDS - 1:
-            return PieceValue(
-                integrand.z, total, np.nan_to_num(integrand.chain(counts, by_direction)), settled
-            )
+            return PieceValue(total, np.nan_to_num(integrand.chain(counts, by_direction)), settled)
         integrand = integrand.moved_to(settled._replace(grid=grid))
     return None

@@ -14,7 +14,6 @@ from ..contracts.loadings import ADDITIVE_WORDING, LINKED_WORDING
 from ..contracts.parameters import Positive, Simplex
 from ..contracts.plugin import Plugin, Wording, wording_of
 from ..model.description import effective_observations
-from .continuous_wording import with_measurements
 
 if TYPE_CHECKING:
     from ..model.columns.components import Component
@@ -26,6 +25,30 @@ if TYPE_CHECKING:
 _COORDINATE, _VALUES, _ERROR = 0.7, 2_000, 1e-4
 #: The link of a simplex, which makes an indicator's model a graded response model.
 CUMULATIVE_LOGIT = CumulativeLogit.name
+
+# What the kinds of model say of themselves where columns are continuous.
+_GIVEN_FACTORS = (
+    "The model takes the factors as normal with variance 1, and the indicators as independent given them."
+)
+_ADDITIVE = Wording(
+    method="factor analysis with additive factors, in the continuous form of discrete factor analysis "
+    "(Larsson, 2020; Arabi Belaghi, Asar and Larsson, n.d.)",
+    model="The model takes each indicator as a sum of independent, positive and continuous parts: one of its own, "
+    "and any factor above it.",
+    integration="Each factor was integrated out by quadrature, from 0 to the smallest of its indicators' values. "
+    + ADDITIVE_WORDING.integration,
+)
+_LINKED = Wording(
+    model=f"{_GIVEN_FACTORS} A weighted sum of the factors moves one parameter of each indicator: a positive one on "
+    "the log scale, one of either sign as it is, and a probability or each cumulative probability on the logit scale."
+)
+_NORMAL = Wording(
+    method="linear factor analysis",
+    model=f"{_GIVEN_FACTORS} Each indicator's mean is its intercept plus a weighted sum of the factors.",
+    standardized="A standardized loading is the loading over the indicator's fitted standard deviation.",
+    estimates="A loading is in its indicator's units; unless constraints decide its sign, a factor is turned so "
+    "that its loadings sum to at least 0. The other parameters give the intercept and the spread of the error.",
+)
 
 
 class ModelWording(NamedTuple):
@@ -96,7 +119,7 @@ def wording_json(model: "Model", structure: "Structure") -> str:
         named = own.phrase + bracketed_options(plugin.to_spec())
         return f"{named}, {own.clause}" if own.clause else named
 
-    loadings = with_measurements(words[model.loadings], model)
+    loadings = _with_measurements(words[model.loadings], model)
     if loadings.integration == LINKED_WORDING.integration:
         if model.is_normal:
             loadings = replace(loadings, integration="The likelihood has a closed form.")
@@ -129,6 +152,21 @@ def wording_json(model: "Model", structure: "Structure") -> str:
         **{field: text for field, text in vars(loadings).items() if field in ModelWording._field_defaults},
     )
     return json.dumps(wording._asdict())
+
+
+def _with_measurements(loadings: Wording, model: "Model") -> Wording:
+    """Return the loadings' wording for this model. What a plugin words for itself is left as it is."""
+    if not model.continuous:
+        return loadings
+    usual, own = ADDITIVE_WORDING, _ADDITIVE
+    if not model.loadings.adds:
+        usual, own = LINKED_WORDING, _NORMAL if model.is_normal else _LINKED
+    changes = {
+        field: text
+        for field, text in vars(own).items()
+        if text and getattr(loadings, field) == getattr(usual, field)
+    }
+    return replace(loadings, **changes)
 
 
 def _links(model: "Model", structure: "Structure") -> dict[str, str]:

@@ -11,9 +11,9 @@ from ...model.dependence.axes import answer_scores
 from ...optimiser.coordinates import MARGIN
 from ..normal_model import factor_posterior
 from ..starts import in_every_group, marginal_start, normal_start
-from .column_sets import ColumnSet
 from .directions import Sites
 from .integrand import Patterns
+from .tables import ColumnSet
 
 #: A start's slope is no steeper than this, so that only the likelihood itself leads to the cap.
 _STEEPEST = 6

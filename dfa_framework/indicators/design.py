@@ -110,6 +110,10 @@ class Design:
         """The terms of both kinds by name, each once."""
         return {term.name: term for term in (*self.covariates, *self.factor_covariates)}
 
+    def covariate_of(self, term: Term) -> str:
+        """Name the covariate or the interaction that a term belongs to."""
+        return ":".join(self.variables[place].name for place, _ in term.parts)
+
     def uncentred(self, but_factors: bool) -> "Design":
         """Return the design in which a fit's own parameters are those at exposure 1 and all terms 0.
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import BoolArray, FloatArray, IntArray
+from ..model.population.nodes import normal_weights
 
 #: The nodes of a standard normal. An unbounded count's second moment lies far out, and a steep rating needs
 #: short steps.
 NODES = np.linspace(-9, 9, 73)
-WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
+WEIGHTS = normal_weights(NODES)
 
 
 class WithoutCell(NamedTuple):

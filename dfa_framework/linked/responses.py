@@ -15,6 +15,7 @@ from ..model.columns.cells import OPEN
 from ..model.columns.components import FURTHEST_ETA, IMPOSSIBLE
 from ..model.columns.continuous_draws import component_draws, component_quantiles
 from ..model.columns.observation import Observation
+from ..model.population.nodes import normal_weights
 from .parameters.columns import LinkedComponent
 from .parameters.matrices import Matrices
 
@@ -114,8 +115,7 @@ class Column:
             return Totals(np.arange(self.last_total + 1), np.ones(self.last_total + 1))
         # An unbounded count's second moment lies twice its slope out in the tail.
         points = np.linspace(-1, 1, 41) * (6 + 2 * min(abs(slope), 2))
-        density = np.exp(-(points**2) / 2)
-        weights = density / density.sum()
+        weights = normal_weights(points)
         share, dense = _share(slope), max(_EVERY_TOTAL, self.observation.low)
         reach, furthest = 2 * dense, self.own.component.furthest
         while True:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..errors import SpecError, listing, nearest
-from ..indicators.design import Design, Term, coefficient_label
+from ..indicators.design import Design, coefficient_label
 from ..optimiser.blocks import Address, Node
 from ..spec.model import Spec
 from ..spec.relations import check_loops
@@ -63,11 +63,7 @@ def covariate_paths(spec: Spec, structure: Structure, design: Design) -> dict[Ad
     paths, coefficients = spec.paths or {}, {}
     for name, node in structure.nodes.items():
         for term in design.covariates if isinstance(node, int) else design.factor_covariates:
-            names = _names_of(term, design)
+            names = {term.name, design.covariate_of(term)}
             if any(names & set(predictors) for predictors in paths.values()):
                 coefficients[node, coefficient_label(term.name)] = bool(names & set(paths.get(name, ())))
     return coefficients
-
-
-def _names_of(term: Term, design: Design) -> set[str]:
-    return {term.name, ":".join(design.variables[place].name for place, _ in term.parts)}

@@ -9,6 +9,7 @@ from ..contracts.family import Family, linked_parameter
 from ..contracts.links import Link
 from ..contracts.parameters import Simplex
 from ..model.defaults import LINKED
+from ..model.population.nodes import normal_weights
 from .distribution import Distribution
 from .fit_rules import ROWS, TrialData
 from .measure import SUM_TOLERANCE, FamilyMeasure
@@ -144,7 +145,7 @@ class LinkedDistribution(NamedTuple):
         """Draw columns under one normal factor."""
         if (top := self.case.family.support()) is None:
             return None
-        rng, prior = np.random.default_rng(0), np.exp(-(_FACTOR**2) / 2) / np.exp(-(_FACTOR**2) / 2).sum()
+        rng, prior = np.random.default_rng(0), normal_weights(_FACTOR)
         p = np.exp(_at(self.case, _LOADING * _FACTOR).log_pmf(np.arange(top + 1)[:, None]))
         below = p.cumsum(axis=0)[:-1, rng.choice(len(prior), ROWS, p=prior), None]
         rows = (below < rng.random((ROWS, _COLUMNS))).sum(axis=0)

@@ -16,11 +16,11 @@ from ..sentences import origin
 from .blocks import Block, Heading, Numbers, Paragraph, Table, Words, branches
 
 #: What stands in place of a standard error, and the legend's line for each.
-_FIXED, _EDGE, _UNKNOWN = "fixed", "edge", "(?)"
+FIXED, _EDGE, UNKNOWN = "fixed", "edge", "(?)"
 _MEANINGS = {
-    _FIXED: "fixed: held at this value.",
+    FIXED: "fixed: held at this value.",
     _EDGE: "edge: on an edge of its range, or at its cap, so it has no standard error.",
-    _UNKNOWN: "(?): the data do not determine it.",
+    UNKNOWN: "(?): the data do not determine it.",
 }
 #: Beside a factor's name, a family's parameter with one of these names would be read as that reliability.
 _RELIABILITY_NAMES = {"alpha": "Cronbach's", "omega": "McDonald's"}
@@ -126,10 +126,10 @@ def estimate_columns(result: xr.Dataset, lines: Sequence[Line]) -> list[Numbers]
 
 def _remark(row: Row, written: Callable[..., str]) -> str:
     if row.fixed:
-        return _FIXED
+        return FIXED
     if row.at_boundary:
         return _EDGE
-    return _UNKNOWN if math.isnan(row.std_error) else f"({written(row.std_error, 3)})"
+    return UNKNOWN if math.isnan(row.std_error) else f"({written(row.std_error, 3)})"
 
 
 def legend(result: xr.Dataset, rows: Sequence[Row]) -> Iterator[str]:

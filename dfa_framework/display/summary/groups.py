@@ -13,11 +13,8 @@ from .. import sentences
 from ..forest import Forest, Node
 from ..formatting import EXACT_ZERO, number
 from .blocks import Block, Heading, Numbers, Paragraph, Table, Words
-from .estimates import estimate_columns, for_tables, legend
+from .estimates import FIXED, UNKNOWN, estimate_columns, for_tables, legend
 from .standardized import standardized_column
-
-#: What a group with no interval shows in its place.
-_FIXED, _UNKNOWN = "fixed", "(?)"
 
 
 def groups(result: xr.Dataset, forest: Forest, details: bool = True) -> Iterator[Block]:
@@ -74,7 +71,7 @@ def _moment_column(name: str, moment: FactorMoment, cells: Sequence[tuple[int, N
         value, lower, upper, fixed = (own[g, node.position] for own in moment)
         values.append(number(value, 3))
         if math.isnan(lower):
-            remarks.append(_FIXED if fixed else _UNKNOWN)
+            remarks.append(FIXED if fixed else UNKNOWN)
         else:
             remarks.append(f"({number(lower, 3)}, {number(upper, 3)})")
     return Numbers(f"{name} (95% interval)", values, remarks, wide_title=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import BoolArray, FloatArray, IntArray
-from ...model.population.nodes import normal_nodes
+from ...model.population.nodes import normal_nodes, normal_weights
 from ...model.population.population import HasNormalFactors, Population
 
 #: The nodes of one standard normal. Their step suits a test with a reliability of 0.99.
@@ -28,8 +28,7 @@ class Scale:
         directions = np.vstack([self.centre.etas[self.columns], self.centre.root[k]])
         _, sizes, axes = np.linalg.svd(directions, full_matrices=False)
         axes = axes[sizes > _RANK_TOLERANCE * sizes[0]]
-        density = np.exp(-(_GRID**2) / 2)
-        one_axis: tuple[FloatArray, FloatArray] = _GRID[None], density / density.sum()
+        one_axis: tuple[FloatArray, FloatArray] = _GRID[None], normal_weights(_GRID)
         nodes, self.weights = normal_nodes(len(axes), _NODES) if len(axes) > 1 else one_axis
         along = directions @ axes.T @ nodes
         #: At each node, how far the columns' etas and the factor are from their means.

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import FloatArray
 from ...model.dependence.hermite import hermite_polynomials
-from ...model.population.nodes import normal_nodes
+from ...model.population.nodes import normal_nodes, normal_weights
 from ...model.population.views import BinnedMoments, BinnedPopulation, Bins, LatentClasses
 from ...model.structure import Structure
 from ...optimiser.blocks import Node, Point
@@ -57,8 +57,7 @@ class BinnedLinked(BinnedPopulation):
         sharpness = (self._slopes * np.sqrt([own.totals.max(initial=1) for own in self._in_bins])).max()
         step = float(np.clip(0.5 / max(sharpness, 1), _SHORTEST_STEP, _LONGEST_STEP))
         self._grid = step * np.arange(-int(_REACH / step), int(_REACH / step) + 1)
-        density = np.exp(-(self._grid**2) / 2)
-        self._weights = density / density.sum()
+        self._weights = normal_weights(self._grid)
         self._hermite = hermite_polynomials(self._grid) * self._weights
         self._fitted: dict[int, _Curves] = {}
         entries = len(self._grid) * float(np.mean([len(own.totals) for own in self._in_bins]))

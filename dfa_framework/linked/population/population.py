@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...contracts.family import Family
 from ...indicators.rows import Rows
+from ...model.dependence.hermite import hermite_series
+from ...model.population.nodes import normal_weights
 from ...model.population.population import (
     NO_VARIANCE,
     ColumnMoments,
@@ -256,8 +259,7 @@ class LinkedPopulation(Population):
         )
         step = float(np.clip(1.5 / max(sharpness, 1), _SHORTEST_STEP, _LONGEST_STEP))
         points = step * np.arange(-int(reach / step), int(reach / step) + 1)
-        weights = np.exp(-(points**2) / 2)
-        return points, weights / weights.sum()
+        return points, normal_weights(points)
 
     def _drawn(self, rng: np.random.Generator, etas: FloatArray, design: FloatArray) -> FloatArray:
         """Return answers (row, column), given what the factors add to eta beyond their means."""
@@ -438,21 +440,11 @@ class LinkedPopulation(Population):
         products, power = np.zeros(correlation.shape), np.ones(correlation.shape)
         # What the terms so far leave of each curve's mean square bounds the rest of the series.
         left = mean_square
-        flat, previous, polynomial = (
-            weighted.reshape(-1, len(points)),
-            np.zeros(len(points)),
-            np.ones(len(points)),
-        )
+        flat, series = weighted.reshape(-1, len(points)), hermite_series(points)
         for order in range(_MOST_TERMS):
             if not order % _TERMS_AT_ONCE:
-                polynomials = []
-                for n in range(order, order + _TERMS_AT_ONCE):
-                    polynomials.append(polynomial)
-                    previous, polynomial = (
-                        polynomial,
-                        (points * polynomial - np.sqrt(n) * previous) / np.sqrt(n + 1),
-                    )
-                of_orders = (np.array(polynomials) @ flat.T).reshape(_TERMS_AT_ONCE, *curves.shape[:2])
+                polynomials = np.array(list(islice(series, _TERMS_AT_ONCE)))
+                of_orders = (polynomials @ flat.T).reshape(_TERMS_AT_ONCE, *curves.shape[:2])
             coefficients = of_orders[order % _TERMS_AT_ONCE]
             products += power * (coefficients @ coefficients.T)
             power = power * correlation

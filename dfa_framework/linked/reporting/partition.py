@@ -7,7 +7,7 @@ and so is the group: the shares are the reference group's.
 
 import numpy as np
 
-from ...indicators.design import Design, centred_terms
+from ...indicators.design import centred_terms
 from ...model.reporter import FittedModel, Variables
 from ..population.population import LinkedPopulation
 from ..standardized import error_variances_of
@@ -22,10 +22,11 @@ def variance_partition(fitted: FittedModel) -> Variables:
     whole = population.whole
     of_factors = np.vecdot(whole.etas, whole.etas)
     given_design = of_factors + error_variances_of(fitted.sample, range(len(of_factors)), whole).values
-    covariates, variables = _covariates(design), {}
+    terms, variables = [*design.covariates, *design.factor_covariates], {}
+    covariates = list(map(design.covariate_of, terms))
     total = given_design
     if covariates:
-        terms, (rows, weights) = [*design.covariates, *design.factor_covariates], population.strata
+        rows, weights = population.strata
         scaled = centred_terms(terms, rows) / [term.scale for term in terms]
         covariance = np.atleast_2d(np.cov(scaled.T, aweights=weights, ddof=0))
         effects, names = whole.effects[:, : len(terms)], list(dict.fromkeys(covariates))
@@ -46,9 +47,3 @@ def variance_partition(fitted: FittedModel) -> Variables:
         **variables,
         "latent_share_of_factor": (("indicator", "factor"), whole.shares * (of_factors / total)[:, None]),
     }
-
-
-def _covariates(design: Design) -> list[str]:
-    """Name the covariate or the interaction of each term, the columns' terms first."""
-    terms = [*design.covariates, *design.factor_covariates]
-    return [":".join(design.variables[place].name for place, _ in term.parts) for term in terms]

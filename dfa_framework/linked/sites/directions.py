@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import FloatArray
+from ...arrays import FloatArray, in_runs
 from ...model.columns.capped import capped
 from ..parameters.geometry import Geometry
 
@@ -54,15 +54,8 @@ class Sites(Geometry):
         self._curved = np.arange(d) if self.has_effects else self.crossed
         self.n_curved = 1 + self.shift_places.shape[1]
         self.n_local = max(own.size for own in self.components) + self.n_curved
-        moving = [
-            self.loading_places[self._curved],
-            self.shift_places,
-            self.variance_places,
-            self.factor_places,
-            self.path_places,
-        ]
         #: The coordinates that move some direction, or one of those.
-        self.turning = np.setdiff1d(np.concatenate(moving, axis=None), -1)
+        self.turning = np.setdiff1d(np.union1d(self.loading_places[self._curved], self.all_factor_places), -1)
 
     def tangent(self, z: FloatArray) -> Tangent:
         """Return the slopes and directions, with their derivatives."""
@@ -106,8 +99,8 @@ class Sites(Geometry):
         alone = weighted(z + steps) + weighted(z - steps)
         bend = np.zeros((len(steps), len(steps)))
         run = max(1, _NUMBERS_AT_ONCE // (len(z) + by_direction.size))
-        for start in range(0, len(first), run):
-            i, j = first[start : start + run], second[start : start + run]
+        for pairs in in_runs(len(first), run):
+            i, j = first[pairs], second[pairs]
             together = weighted(z + steps[i] + steps[j]) + weighted(z - steps[i] - steps[j])
             bend[i, j] = bend[j, i] = (together - alone[i] - alone[j] + 2 * centre) / (2 * _SECOND_STEP**2)
         return np.nan_to_num(bend)

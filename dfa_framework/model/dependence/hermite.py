@@ -1,5 +1,8 @@
 """Hermite polynomials, in which the covariance of functions of two normals is a power series (Mehler's formula)."""
 
+from collections.abc import Iterator
+from itertools import count, islice
+
 import numpy as np
 
 from ...arrays import FloatArray
@@ -8,9 +11,14 @@ from ...arrays import FloatArray
 TERMS = 48
 
 
+def hermite_series(x: FloatArray) -> Iterator[FloatArray]:
+    """Yield the polynomials that are orthonormal under the standard normal, from order 0 on."""
+    previous, polynomial = np.zeros_like(x), np.ones_like(x)
+    for order in count():
+        yield polynomial
+        previous, polynomial = polynomial, (x * polynomial - np.sqrt(order) * previous) / np.sqrt(order + 1)
+
+
 def hermite_polynomials(x: FloatArray) -> FloatArray:
-    """Return the polynomials (order, x) that are orthonormal under the standard normal."""
-    polynomials = [np.ones_like(x), x]
-    for order in range(2, TERMS):
-        polynomials.append((x * polynomials[-1] - np.sqrt(order - 1) * polynomials[-2]) / np.sqrt(order))
-    return np.array(polynomials)
+    """Return the first `TERMS` of them (order, x)."""
+    return np.array(list(islice(hermite_series(x), TERMS)))

@@ -1,4 +1,4 @@
-"""Fixed nodes that stand for several normal factors."""
+"""Fixed nodes that stand for normal factors."""
 
 from functools import cache
 from itertools import count, islice
@@ -7,6 +7,12 @@ from math import isqrt
 import numpy as np
 
 from ...arrays import FloatArray
+
+
+def normal_weights(points: FloatArray) -> FloatArray:
+    """Return the weights with which evenly spaced points stand for a standard normal."""
+    density = np.exp(-(points**2) / 2)
+    return np.asarray(density / density.sum())
 
 
 @cache

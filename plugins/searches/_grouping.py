@@ -23,8 +23,10 @@ _SHRINKAGE = 0.1
 _ROUNDS, _ROTATION_TOLERANCE = 10, 1e-3
 #: An indicator may move to a factor on which it loads at least this share of its largest loading.
 _SHARE_OF_LARGEST = 0.5
-#: The chance that an unrelated indicator joins a group, and that unrelated indicators form one.
-_LEVEL = 0.05
+#: The chance that an unrelated indicator joins a group.
+_JOINING_LEVEL = 0.05
+#: That unrelated indicators form a group of one size. Several sizes are tried, and rare answers exceed the bound.
+_FORMING_LEVEL = 0.01
 #: A move must raise the match by more than rounding.
 _LEAST_RISE = 1e-9
 
@@ -58,7 +60,9 @@ class Grouper:
         #: Each pair's rank correlation, in standard errors of an unrelated pair's.
         self._z = problem.correlation() * (1 - identity) * np.sqrt(np.maximum(problem.pair_sizes() - 1, 0))
         answered = problem.pair_sizes().diagonal().clip(1)
-        self._overlap = problem.pair_sizes() / np.sqrt(np.outer(answered, answered))
+        overlap = problem.pair_sizes() / np.sqrt(np.outer(answered, answered))
+        #: An unrelated indicator's z with two others correlate as their ranks do, in the rows that answer all three.
+        self._z_correlation = problem.correlation() * overlap * (1 - identity) + identity
         self._chance = problem.chance
         precision = np.linalg.inv((1 - _SHRINKAGE) * self.latent + _SHRINKAGE * identity)
         self.partial = identity - precision / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
@@ -101,7 +105,7 @@ class Grouper:
         significant = np.full(len(groups), NONE)
         for group, members in enumerate(grouping.members()):
             signs = grouping.signs[members]
-            if self._chance(members, signs * signs[0]) < _LEVEL:
+            if self._chance(members, signs * signs[0]) < _FORMING_LEVEL:
                 significant[members] = group
         return self._with_related(grouping._replace(groups=significant))
 
@@ -162,16 +166,14 @@ class Grouper:
 
     def _z_with(self, members: list[int], signs: dfa.FloatArray) -> dfa.FloatArray:
         """Return each indicator's correlation with the members other than itself, in standard errors."""
-        # An unrelated indicator's z with two members correlate as those do, in the rows that answer all three.
-        met = self._z[:, members] != 0
-        among = np.abs(self.latent[np.ix_(members, members)]) * self._overlap[np.ix_(members, members)]
-        variance = ((met @ among) * met).sum(axis=1)
+        weights = (self._z[:, members] != 0) * signs[members]
+        variance = ((weights @ self._z_correlation[np.ix_(members, members)]) * weights).sum(axis=1)
         return np.asarray(self._z[:, members] @ signs[members] / np.sqrt(variance.clip(1)))
 
 
 def _needed_z(n_groups: int) -> float:
     """Return what an unrelated indicator seldom reaches, though it picks the best group and sign."""
-    return -NormalDist().inv_cdf(_LEVEL / (2 * n_groups))
+    return -NormalDist().inv_cdf(_JOINING_LEVEL / (2 * n_groups))
 
 
 def _signs(loadings: dfa.FloatArray, groups: dfa.IntArray) -> dfa.FloatArray:

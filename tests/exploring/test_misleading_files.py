@@ -36,11 +36,7 @@ def test_has_the_right_outcome(entry, scales_of):
     assert set(names).isdisjoint(entry.get("left_out", ()))
     assert result.n_observations == entry.get("n_observations", result.n_observations)
     if "by_letter" in entry:
-        # Two of the rare symptoms are given by too few people to be placed beyond chance.
-        placed = (
-            [name for name in names if name in members] if entry["file"] == "rare_symptoms.csv" else names
-        )
-        assert sorted(factors) == scales_of(placed)
+        assert sorted(factors) == scales_of(names)
     if "family" in entry:
         assert result.dfa.spec["family"] == entry["family"]
     if entry.keys() & {"correlations_above", "correlations_below"}:

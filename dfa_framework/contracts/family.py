@@ -23,6 +23,8 @@ class Family(Parametric):
     kind: ClassVar[str] = "family"
     #: Whether P(0) has a parameter of its own. No second such part can be put on the component.
     frees_zero: ClassVar[bool] = False
+    #: Whether its values have an order. If not, neither end of a scale is suspected of being a code for no answer.
+    is_ordered: ClassVar[bool] = True
     #: Whether ``f(x) * t**x``, normalised, is in the family again. Fitted means then equal sample means.
     closed_under_tilting: ClassVar[bool] = False
     #: Observation modifiers for a column of this family whose totals the spec leaves unbounded.

@@ -30,6 +30,7 @@ class Nominal(Ordinal):
     """Bock's model for answers with no order: each has a score, which the loading multiplies."""
 
     name = "nominal"
+    is_ordered = False
     gives_way = True
     linked_by = MultinomialLogit()
 

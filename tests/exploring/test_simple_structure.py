@@ -16,6 +16,7 @@ from dfa_framework.fitting.candidates import prepared
 from dfa_framework.fitting.fitted import searched
 from dfa_framework.fitting.parallel import Workers
 from dfa_framework.fitting.scorer import Scorer
+from dfa_framework.indicators.guessing.non_answers import end_codes
 from dfa_framework.indicators.prepare import prepare
 from dfa_framework.model.sample import Sample
 
@@ -92,6 +93,13 @@ def test_nearly_identical_items_are_named_and_make_no_factor(ratings):
     result = dfa.explore(data)
     assert list(result.dfa.factors.values()) == [list(data)]
     assert "a1 and a1_again, a4 and a4_again" in " ".join(result.dfa.summary().split())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_nearly_identical_items_do_not_make_the_ends_look_like_codes(ratings, seed):
+    twins = with_twin(with_twin(ratings([8], n=400, seed=seed), "a1"), "a4", seed=1)
+    for data in (twins, with_twin(twins, "a1_again", seed=3)):
+        assert end_codes(data.to_numpy(float)) == {}
 
 
 def test_a_close_pair_that_belongs_nowhere_else_is_a_factor(ratings, scales_of):

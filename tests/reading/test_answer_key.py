@@ -8,6 +8,8 @@ import pytest
 from scipy.special import expit
 
 import dfa_framework as dfa
+from dfa_framework.analysis.fitting import read_raw
+from dfa_framework.spec.loading import load_spec
 
 KEY = {"q1": "B", "q2": 4, "q3": ["A", "C"]}
 ANSWERS = pd.DataFrame(
@@ -85,3 +87,13 @@ def test_the_key_of_sat12_gives_its_published_marks(shared):
     marks = pd.read_csv(shared / "data/tests/sat12.csv")
     coded = dfa.read(shared / "data/tests/sat12_choices.csv", answer_key=dict(zip(marks, key, strict=True)))
     np.testing.assert_array_equal(coded, marks)
+
+
+def test_a_choice_without_order_is_not_taken_for_a_code(shared):
+    path = shared / "data/tests/sat12_choices.csv"
+    nominal = {"family": "nominal"}
+    for fields in (nominal, {"indicators": {"Item*": nominal}}, {"answer_key": {"Item*": 1}}):
+        coded, _ = read_raw(path, load_spec(None, missing=[8], **fields))
+        is_blank = pd.read_csv(path).isin([8]).to_numpy()
+        assert "suspect_code" not in [notice.code for notice in coded.notices]
+        assert np.isnan(coded.rows.values).T @ coded.rows.weights == pytest.approx(is_blank.sum(axis=0))

@@ -13,6 +13,8 @@ _SHARE_OF_THE_WAY = 0.5
 _BATTERY_Z, _STRICT_Z, _ITEM_Z = 2.5, 4, 3
 #: An end that more of the answers have is where they pile up, as the zeros of counts do.
 _LARGEST_CODE_SHARE = 0.3
+#: Beside an item's end, another item speaks for the trait if it is seen this share as often as the median item.
+_LEAST_SEEN = 0.5
 #: A code for having quit is followed by itself this often, and follows the answer beside it as seldom.
 _STAYING, _FEWEST_STAYS = 0.9, 20
 #: Rows with one answer are too many from so many times what the other rows predict, and matter from this share.
@@ -65,6 +67,10 @@ def _lies_inward(
     """
     scores = normal_scores(others)
     correlation = correlations(scores)
+    if is_partial:
+        # A twin item is at the end too, and so is seen only where it slipped. Those slips would outweigh the rest.
+        n_seen = (~np.isnan(scores)).T.astype(float) @ at_end
+        correlation[n_seen < _LEAST_SEEN * np.median(n_seen, axis=0)] = 0
     evidence, weight = np.nan_to_num(scores) @ correlation, ~np.isnan(scores) @ correlation**2
 
     def position(cells: BoolArray, columns: BoolArray) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """What a raw file leaves unsaid: the rows that count, the items, their scales, and the codes for no answer."""
 
 from collections import Counter
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -182,7 +182,8 @@ def _assume_items(guessed: Guess, with_scales: bool) -> None:
     fields: dict[str, Any] = {}
     if spec.skip_constant_rows is None and len(ratings) == len(used) > 1:
         fields |= _constant_rows(ratings, {levels.get(name) for name in used})
-    ends = _end_codes({name: ratings[name] for name in scales})
+    unordered = _unordered(spec, used)
+    ends = _end_codes({name: ratings[name] for name in scales if name not in unordered})
     scales |= {name: _without_ends(scales[name], found) for name, found in ends.items()}
     notices = _large_notices(items.large)
     kept = [c for c in reading.chosen if c.column.name in used]
@@ -256,6 +257,15 @@ def _constant_rows(ratings: dict[str, FloatArray], levels: set[tuple[str, ...] |
         column[skipped] = np.nan
     (words,) = levels
     return {"skip_constant_rows": [words[answer] for answer in given] if words else given}
+
+
+def _unordered(spec: Spec, names: Sequence[str]) -> set[str]:
+    """Return the columns whose family gives their answers no order, so that their scale has no ends."""
+    families = dict.fromkeys(names, spec.family)
+    for pattern, model in (spec.indicators or {}).items():
+        if model.family is not None:
+            families |= dict.fromkeys(match_columns(pattern, names), model.family)
+    return {name for name, family in families.items() if isinstance(family, Family) and not family.is_ordered}
 
 
 def _end_codes(ratings: Mapping[str, FloatArray]) -> dict[str, list[int]]:

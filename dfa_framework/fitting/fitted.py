@@ -119,6 +119,17 @@ class Fitted:
             found = [off_their_ends(self.likelihoods[p], examined.z) for p, examined in self.settled.items()]
         return set().union(*found)
 
+    @property
+    def is_truncated(self) -> bool:
+        """Whether some total cannot be observed. The top of a scale cuts a sum, but not a part that ends there."""
+        model = self.sample.model
+        if model.loadings.adds:
+            return any(cells.truncated for cells in self.sample.cells)
+        return any(
+            cells.truncated and (cells.low[-1] > 0 or cells.high[-1] != model.columns.component(j).support)
+            for j, cells in enumerate(self.sample.cells)
+        )
+
     @cached_property
     def population(self) -> Population:
         """The fitted distribution."""

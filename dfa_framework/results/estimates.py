@@ -40,7 +40,7 @@ class Estimate(NamedTuple):
 def estimates(fitted: Fitted) -> list[Estimate]:
     """Return every estimate. One that is fixed, on an edge or not identified has no standard error."""
     fixed = fitted.sample.model.constraints.fixed
-    truncated = any(cells.truncated for cells in fitted.sample.cells)
+    truncated = fitted.is_truncated
     # A block may borrow another's parameter, which is kept once.
     found: dict[tuple[Node, str, int], Estimate] = {}
     for coordinates, examined in fitted.reported.values():

@@ -49,7 +49,7 @@ def soundness(fitted: Fitted, estimates: Sequence[Estimate]) -> Iterator[Notice]
         yield Notice("at_cap", message, warning=False)
     if tiny := listing(f"{named(e)} ({_next_to_end(e.value)})" for e in estimates if e.unrounded):
         message = f"The likelihood depends on how near these are to an edge, so they are not rounded: {tiny}."
-        if any(cells.truncated for cells in fitted.sample.cells):
+        if fitted.is_truncated:
             message += (
                 " Under truncation that means a maximum at infinity. The other parameters of their components ran off "
                 "with them, and mean nothing singly. The fitted probabilities hold; for estimates, use a simpler model."

@@ -9,6 +9,9 @@ from quadrature import Surface
 from scipy import special, stats
 
 import dfa_framework as dfa
+from dfa_framework.analysis.fitting import read_for
+from dfa_framework.fitting.candidates import fit_indicators
+from dfa_framework.fitting.parallel import Workers
 
 LOGISTIC = np.pi**2 / 3
 #: The kinds of column, the structure, the slope, the number of rows, and the oracle's grid.
@@ -242,3 +245,15 @@ def test_one_outlying_count(cases):
     result = cases.fit(model, data)
     exact = cases.estimated(model, result)
     assert float(result.log_likelihood) == cases.near(exact.log_likelihood(data, centred=True), result)
+
+
+def test_the_top_of_a_scale_truncates_a_sum_but_no_linked_rating():
+    rng = np.random.default_rng(0)
+    data = np.digitize(rng.normal(size=(150, 1)) + rng.normal(size=(150, 3)), [-1, 1])
+
+    def is_truncated(loadings):
+        spec = dfa.Spec(family="ordinal", scale=(0, 3), loadings=loadings, factors={"F": ["*"]})
+        return fit_indicators(*read_for(data, spec), Workers(), None).fitted.is_truncated
+
+    assert is_truncated("unit")
+    assert not is_truncated("linked")

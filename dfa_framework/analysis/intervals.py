@@ -1,7 +1,9 @@
 """Profile-likelihood intervals of a result's parameters."""
 
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,11 +20,12 @@ from ..model.population.population import Population
 from ..model.sample import Sample
 from ..model.sampling import ClusterSampling
 from ..model.structure import Part, Structure
-from ..optimiser.blocks import Address, Point, point_at, reported_at
+from ..optimiser.blocks import Address, Block, Point, point_at, reported_at
 from ..optimiser.information import examine
-from ..optimiser.likelihood import Likelihood, Maximum
-from ..optimiser.profiles import Limit, find_limits
+from ..optimiser.likelihood import Maximum, VastLikelihood
+from ..optimiser.profiles import Limit, NewtonLimit, find_limits, solve_limits
 from ..optimiser.runs import value_at
+from ..optimiser.uncertainty import Covariance, Examined
 from ..results.restore import restore_counted, restore_population
 from .warning import emit
 
@@ -30,6 +33,16 @@ from .warning import emit
 _SAME_FIT = 3.0
 #: Beyond this distance in eta between the data and the origin, a rate of 1 in the data is as good as 0 at the origin.
 _FURTHEST_PROFILED_ORIGIN = 16
+#: The step of the central differences of a parameter by its coordinates.
+_STEP = 1e-6
+
+
+class _End(NamedTuple):
+    """The best point at which a parameter has its lower (0) or upper (1) limit."""
+
+    address: Address
+    side: int
+    point: Point
 
 
 def intervals(result: xr.Dataset, level: float = 0.95, names: Iterable[str] | None = None) -> xr.Dataset:
@@ -45,15 +58,14 @@ def intervals(result: xr.Dataset, level: float = 0.95, names: Iterable[str] | No
     ends = np.full((2, len(factors) + len(indicators), len(labels)), np.nan)
     with one_thread():
         model, structure = population.model, population.structure
-        limits = list(_limits(Sample(model, data.rows), structure, population.point, chosen, moved=False))
+        sample, target = Sample(model, data.rows), NormalDist().inv_cdf((1 + level) / 2)
+        limits = list(_ends(sample, structure, population.point, chosen, target, moved=False))
         if model.design.has_offsets:
-            limits += _limits_at_origin(result, population, data.rows, chosen)
-        find_limits([limit for _, limit in limits], NormalDist().inv_cdf((1 + level) / 2))
-    for (node, label), limit in limits:
+            limits += _ends_at_origin(result, population, data.rows, chosen, target)
+    for (node, label), side, point in limits:
         row = (factors + indicators).index(population.structure.name(node))
-        point = limit.likelihood.coordinates.split(limit.z)
         if _keeps_its_bounds(model, structure, point):
-            ends[limit.side, row, labels.index(label)] = reported_at(point)[node, label]
+            ends[side, row, labels.index(label)] = reported_at(point)[node, label]
     owners = (("factor", "factor", slice(len(factors))), ("unique", "indicator", slice(len(factors), None)))
     variables = {
         f"{prefix}_{end}": ((dim, "parameter"), ends[side, rows])
@@ -73,10 +85,10 @@ def _keeps_its_bounds(model: Model, structure: Structure, point: Point) -> bool:
     return True
 
 
-def _limits_at_origin(
-    result: xr.Dataset, population: Population, rows: Rows, chosen: list[str]
-) -> list[tuple[Address, Limit]]:
-    """Return the searches for the parameters that the design moves. They need coordinates at its origin."""
+def _ends_at_origin(
+    result: xr.Dataset, population: Population, rows: Rows, chosen: list[str], target: float
+) -> list[_End]:
+    """Return the ends of the parameters that the design moves. They need coordinates at its origin."""
     centred, structure = population.model, population.structure
     design = centred.design.uncentred(centred.spec.centres_factors)
     model = build_model(centred.spec, centred.codings, centred.largest, design)
@@ -93,30 +105,22 @@ def _limits_at_origin(
         )
         emit([Notice("origin_too_far", message)])
         return []
-    return list(_limits(sample, structure, point, chosen, moved=True))
+    return list(_ends(sample, structure, point, chosen, target, moved=True))
 
 
-def _limits(
-    sample: Sample, structure: Structure, point: Point, chosen: list[str], moved: bool
-) -> Iterator[tuple[Address, Limit]]:
-    """Yield the search for each end of each free parameter of the ``chosen`` factors and indicators.
+def _ends(
+    sample: Sample, structure: Structure, point: Point, chosen: list[str], target: float, moved: bool
+) -> Iterator[_End]:
+    """Yield both ends of each free parameter of the ``chosen`` factors and indicators.
 
     They are the reference group's, and either those that the design moves or the others.
     """
     model, done = sample.model, set()
-
-    def at_estimates(
-        part: Part, profiled: Address | None
-    ) -> tuple[Likelihood, FloatArray, float, FloatArray]:
-        likelihood = model.likelihood(sample, part, profiled=profiled)
-        z = model.form(sample, part, likelihood).fitted(point)
-        likelihood = likelihood.accurate_around(z, value_at(likelihood, z))
-        value = likelihood.exact_value(z, value_at(likelihood, z))
-        return likelihood, z, value, _design_factors(sample, likelihood, z)
-
+    solved: list[tuple[_Profiles, Block, str, int, NewtonLimit | None]] = []
     for part in model.parts(structure):
-        plain = at_estimates(part, None)
-        coordinates, form = plain[0].coordinates, model.form(sample, part, plain[0])
+        profiles = _Profiles(sample, part, point)
+        coordinates = profiles.likelihood.coordinates
+        form = model.form(sample, part, profiles.likelihood)
         for block, places in coordinates.by_block.items():
             for label, free in zip(block.parameters.labels, coordinates.free[places], strict=True):
                 address = block.address(label)
@@ -126,24 +130,87 @@ def _limits(
                 has_profile = form.is_fitted(block, label) and model.constraints.separable(address)
                 if free and wanted and address not in done and has_profile:
                     done.add(address)
-                    shares_coordinates = not block.parameters.has_own_coordinate(label)
-                    likelihood, z, value, factors = (
-                        at_estimates(part, address) if shares_coordinates else plain
-                    )
-                    place = likelihood.coordinates.addresses[address]
-                    for side in (0, 1):
-                        yield address, Limit(likelihood, z, value, place, side, factors[place])
+                    solved += [
+                        (profiles, block, label, side, profiles.by_newton(block, label, side, target))
+                        for side in (0, 1)
+                    ]
+    solve_limits([newton for *_, newton in solved if newton])
+    limits = [
+        newton if newton and newton.is_found else profiles.by_refits(block, label, side)
+        for profiles, block, label, side, newton in solved
+    ]
+    find_limits([limit for limit in limits if isinstance(limit, Limit)], target)
+    for (_, block, label, side, _), limit in zip(solved, limits, strict=True):
+        yield _End(block.address(label), side, limit.likelihood.coordinates.split(limit.z))
 
 
-def _design_factors(sample: Sample, likelihood: Likelihood, z: FloatArray) -> FloatArray:
-    """Return each coordinate's robust standard error over its plain one. One that has none gets that of the pairs."""
-    if not isinstance(sampling := sample.sampling, ClusterSampling):
-        return np.ones(len(z))
-    value = value_at(likelihood, z)
-    (examined,) = examine([likelihood], [Maximum(z, value, value)])
-    robust = examined.covariance.sandwich(sampling.totals(row_scores(likelihood, examined.z)))
-    with_design, without = (
-        c.among(np.arange(len(z))[:, None]).ravel() for c in (robust, examined.covariance)
-    )
-    effects = np.divide(with_design, without, out=np.full(len(z), sample.design_effect), where=without > 0)
-    return np.asarray(np.sqrt(effects) * sampling.widening)
+class _Profiles:
+    """A part's likelihood at the estimates, and the searches for its limits."""
+
+    def __init__(self, sample: Sample, part: Part, point: Point, profiled: Address | None = None) -> None:
+        self._sample, self._part, self._point = sample, part, point
+        likelihood = sample.model.likelihood(sample, part, profiled=profiled)
+        self._z = sample.model.form(sample, part, likelihood).fitted(point)
+        self.likelihood = likelihood.accurate_around(self._z, value_at(likelihood, self._z))
+        self._rough_value = value_at(self.likelihood, self._z)
+        self._value = self.likelihood.exact_value(self._z, self._rough_value)
+        self._reordered: dict[Address, _Profiles] = {}
+
+    def by_newton(self, block: Block, label: str, side: int, target: float) -> NewtonLimit | None:
+        """Return the quick search, if the maximum is regular."""
+        if isinstance(self.likelihood, VastLikelihood):
+            return None
+        examined = self._examined
+        if not examined.converged or examined.flat.size:
+            return None
+
+        def outward(z: FloatArray) -> FloatArray:
+            return (1 if side else -1) * self._gradient(block, label, z)
+
+        target *= self._design_factor(block, label)
+        with np.errstate(all="ignore"):
+            return NewtonLimit(self.likelihood, examined, self._value, outward, target)
+
+    def by_refits(self, block: Block, label: str, side: int) -> Limit:
+        """Return the search that holds a coordinate. An entry of a simplex is first given one of its own."""
+        address, profiles = block.address(label), self
+        if not block.parameters.has_own_coordinate(label):
+            if address not in self._reordered:
+                self._reordered[address] = _Profiles(self._sample, self._part, self._point, address)
+            profiles = self._reordered[address]
+        place = profiles.likelihood.coordinates.addresses[address]
+        factor = self._design_factor(block, label)
+        return Limit(profiles.likelihood, profiles._z, profiles._value, place, side, factor)
+
+    @cached_property
+    def _examined(self) -> Examined:
+        (examined,) = examine([self.likelihood], [Maximum(self._z, self._rough_value, self._rough_value)])
+        return examined
+
+    def _gradient(self, block: Block, label: str, z: FloatArray) -> FloatArray:
+        """Return the direction in which a parameter rises."""
+        coordinates, gradient = self.likelihood.coordinates, np.zeros(len(z))
+        if block.parameters.has_own_coordinate(label):
+            gradient[coordinates.addresses[block.address(label)]] = 1
+            return gradient
+        places = coordinates.by_block[block]
+        steps = _STEP * np.eye(len(places))
+        up, down = (block.parameters.reported(z[places] + sign * steps)[label] for sign in (1, -1))
+        np.add.at(gradient, places, (up - down) / (2 * _STEP))
+        return gradient
+
+    @cached_property
+    def _robust(self) -> Covariance:
+        sampling = self._sample.sampling
+        assert isinstance(sampling, ClusterSampling)
+        scores = row_scores(self.likelihood, self._examined.z)
+        return self._examined.covariance.sandwich(sampling.totals(scores))
+
+    def _design_factor(self, block: Block, label: str) -> float:
+        """Return a parameter's robust standard error over its plain one. One that has none gets that of the pairs."""
+        if not isinstance(sampling := self._sample.sampling, ClusterSampling):
+            return 1.0
+        gradient = self._gradient(block, label, self._examined.z)
+        robust, plain = (gradient @ c.times(gradient) for c in (self._robust, self._examined.covariance))
+        effect = robust / plain if plain > 0 else self._sample.design_effect
+        return float(np.sqrt(effect) * sampling.widening)

@@ -1,9 +1,13 @@
 """Profile-likelihood limits: where the best fit with one parameter held has fallen by a given amount.
 
 The fall is measured as the root of the deviance, which is about linear in the distance from the maximum.
+
+At a limit the gradient is parallel to the parameter's own, and the fall is the given one. Near a regular maximum,
+Newton's method solves both at once in a few evaluations (Venzon and Moolgavkar, 1988). Where it does not, as next to an
+edge, the limit is bracketed by refits.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +15,8 @@ import numpy as np
 from .. import progress
 from ..arrays import FloatArray
 from .likelihood import Likelihood, Start
-from .runs import best, run
+from .runs import best, evaluate, run
+from .uncertainty import Examined
 
 #: A limit is found when the root deviance is this near its target, which is a thousandth of a 95% one.
 _CLOSE = 2e-3
@@ -23,6 +28,84 @@ _FIRST_DISTANCE, _MOST_GROWTH = 0.05, 5
 _OVERSHOOT, _BRACKET_MARGIN = 1.02, 0.03
 #: A bracket this narrow holds a jump, not a crossing.
 _NARROWEST = 1e-8
+#: Newton's method is given up after so many evaluations.
+_MOST_STEPS = 12
+#: Its last step is not checked, so that step may change the root deviance by the first, and gain the second.
+_LAST_CHANGE, _LAST_GAIN = 0.02, 1e-3
+#: A coordinate on an edge is held this far inside it, where its gradient shows whether it would stay.
+_OFF_EDGE = 1e-5
+
+
+@dataclass
+class NewtonLimit:
+    """One end of the interval of a function of the coordinates, by steps with the curvature at the maximum."""
+
+    likelihood: Likelihood
+    maximum: Examined
+    #: The exact value at the maximum.
+    value: float
+    #: The function's gradient, turned to point to this end.
+    outward: Callable[[FloatArray], FloatArray]
+    #: The root deviance at the limit.
+    target: float
+    z: FloatArray = field(init=False)
+    is_found: bool = False
+
+    def __post_init__(self) -> None:
+        z, middle = self.maximum.z, self.likelihood.coordinates.edges.mean(axis=0)
+        self._inward = np.sign(middle - z) * self.maximum.on_edge
+        self.z = z + self.target * self._ridge(z) + _OFF_EDGE * self._inward
+        #: What the exact value adds to the likelihood's approximation, and whether that was taken near the limit.
+        self._correction, self._is_corrected = self.value - self.maximum.value, False
+
+    @property
+    def is_pending(self) -> bool:
+        """Whether a step is still wanted, and possible since the point is within the edges."""
+        low, high = self.likelihood.coordinates.edges
+        is_inside = ((low < self.z) & (self.z < high)) | ~self.likelihood.coordinates.free
+        return not self.is_found and bool(is_inside.all())
+
+    def step(self, value: float, gradient: FloatArray) -> None:
+        """Move on from ``z``, where the likelihood has this value and gradient."""
+        ridge = self._ridge(self.z)
+        slope = gradient @ ridge
+        # The other parameters go to their best, with this one held.
+        to_ridge = slope * ridge - self.maximum.covariance.times(gradient)
+        gain = -gradient @ to_ridge / 2
+
+        def root() -> float:
+            return float(np.sqrt(2 * (value + self._correction - gain - self.value)))
+
+        def is_near() -> bool:
+            return bool(gain < _LAST_GAIN and abs(root() - self.target) < _LAST_CHANGE)
+
+        if is_near() and not self._is_corrected:
+            self._correction, self._is_corrected = self.likelihood.exact_value(self.z, value) - value, True
+        was_near = is_near()
+        # NaN ends the search: the profile does not fall outward, or a coordinate would leave its edge.
+        is_regular = slope > 0 and (gradient * self._inward >= 0).all()
+        along = (self.target - root()) * root() / slope if is_regular else np.nan
+        self.z = self.z + to_ridge + along * ridge
+        self.is_found = was_near and self.is_pending
+
+    def _ridge(self, z: FloatArray) -> FloatArray:
+        """Return the move that changes the function by one standard error at the least loss."""
+        outward = self.outward(z)
+        move = self.maximum.covariance.times(outward)
+        return np.asarray(move / np.sqrt(outward @ move))
+
+
+def solve_limits(limits: Sequence[NewtonLimit]) -> None:
+    """Take Newton's steps towards every limit. Those that it does not reach are left as not found."""
+    pending = [limit for limit in limits if limit.is_pending]
+    with progress.task("Profiling", len(pending)) as advance, np.errstate(all="ignore"):
+        for _ in range(_MOST_STEPS):
+            outcomes = evaluate([limit.likelihood for limit in pending], [limit.z[None] for limit in pending])
+            for limit, ((value,), (gradient,)) in zip(pending, outcomes, strict=True):
+                limit.step(value, np.where(limit.likelihood.coordinates.free, gradient, 0))
+            left = [limit for limit in pending if limit.is_pending]
+            advance(len(pending) - len(left))
+            pending = left
 
 
 @dataclass

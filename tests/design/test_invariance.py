@@ -14,6 +14,7 @@ from dfa_framework.analysis.fitting import load_default_spec, read_for
 from dfa_framework.cli import main
 from dfa_framework.fitting.candidates import fit_indicators, prepared
 from dfa_framework.fitting.parallel import Workers
+from dfa_framework.inference.invariance import refits as refitting
 from dfa_framework.inference.invariance.differences import _matched, effects, what_differs
 from dfa_framework.inference.invariance.ladder import ladder_notices, no_worse_than
 from dfa_framework.inference.invariance.purification import Anchors
@@ -103,6 +104,35 @@ def test_a_column_of_two_factors_anchors_only_one():
     assert anchors.can_free(0, ()) and not anchors.can_free(4, {0})
     assert anchors.can_test(4, {0, 1}) and not anchors.can_test(4, {0, 1, 3})
     assert len(anchors.lacking({0, 1, 3, 4})) == 1
+
+
+@pytest.mark.parametrize("over_waves", [False, True])
+def test_score_tests_spare_refits_and_agree_with_them(monkeypatch, over_waves):
+    data, fields = ratings([1.5, 0, 0, 0, 0]), LINKED | ONE
+    if over_waves:
+        waves = [
+            rows.drop(columns="g").add_suffix(f"_t{g}").reset_index(drop=True)
+            for g, rows in data.groupby("g")
+        ]
+        data, fields = (
+            pd.concat(waves, axis=1),
+            {
+                "loadings": "linked",
+                "family": "normal",
+                "waves": {"a": "*_t0", "b": "*_t1"},
+                "factors": {"F": [f"q{j}" for j in range(1, 6)]},
+            },
+        )
+    refitted, refit = [], refitting._refit
+    monkeypatch.setattr(refitting, "_refit", lambda held, task: refitted.append(task) or refit(held, task))
+    by_ratios, n_for_ratios = dfa.invariance(data, **fields), len(refitted)
+    monkeypatch.setattr(refitting, "_FEW_COLUMNS", 0)
+    by_scores = dfa.invariance(data, **fields)
+    assert len(refitted) - n_for_ratios < n_for_ratios
+    assert named(by_scores.dif_flagged) == named(by_ratios.dif_flagged) != []
+    assert by_scores.dif_df.equals(by_ratios.dif_df)
+    np.testing.assert_allclose(by_scores.dif_chi_square, by_ratios.dif_chi_square, rtol=0.1, atol=0.05)
+    np.testing.assert_allclose(by_scores.dif_effect, by_ratios.dif_effect, atol=0.005)
 
 
 def test_a_rotation_can_free_the_column_that_fixes_its_axes():

@@ -19,6 +19,7 @@ from ...indicators.rows import Rows
 from ...kinds import build_model
 from ...model.groups import SCALAR
 from ...model.sample import Sample
+from ...model.sampling import ClusterSampling
 from ...model.structure import Part, Structure
 from ...model.waves import Waves
 from ...optimiser.blocks import Point
@@ -26,10 +27,13 @@ from ...optimiser.likelihood import Likelihood, Maximum, Start
 from ...optimiser.multistart import refine
 from ...optimiser.runs import best, run
 from ...spec.model import Spec
-from .ratios import ChiSquareTest
+from .ratios import ALPHA, ChiSquareTest
+from .scores import ScoreTest, score_tests
 
 #: A part, and those of its columns that are free.
 _Key = tuple[Part, frozenset[int]]
+#: Score tests cost a few refits, so they screen the columns of a part that has more than this many to test.
+_FEW_COLUMNS = 12
 
 
 @dataclass(frozen=True)
@@ -104,16 +108,22 @@ class Refits:
         self._parts = list(scalar.fits)
         self._part_of = {j: part for part in self._parts for j in part.indicators}
         self._known: dict[_Key, _Refit] = {}
+        #: By the nested model and the column, the score tests that stand in for a refit.
+        self._screened: dict[tuple[_Key, int], ScoreTest] = {}
         point = scalar.point()
         self._fit({_key(part, given): point for part in self._parts})
 
     def test(self, columns: Sequence[int], free: frozenset[int]) -> list[ChiSquareTest]:
         """Test each column, with the others of ``free`` free. That model must have been fitted by a test."""
-        self._fit({self._key(j, free ^ {j}): self._known[self._key(j, free)].point for j in columns})
+        self._screen([j for j in columns if j not in free], free)
+        refitted = [j for j in columns if not self._score_test(j, free)]
+        self._fit({self._key(j, free ^ {j}): self._known[self._key(j, free)].point for j in refitted})
         # Every test has the model with ``free`` on one side.
         scores = lru_cache(maxsize=2)(self._scores)
 
         def test(j: int) -> ChiSquareTest:
+            if screened := self._score_test(j, free):
+                return screened.test
             freer, nested = self._sides(j, free)
             loss, df = freer.log_likelihood - nested.log_likelihood, freer.n_parameters - nested.n_parameters
             return ChiSquareTest.of(loss, df).allowing_for(
@@ -123,12 +133,40 @@ class Refits:
         return list(map(test, columns))
 
     def converged(self, j: int, free: frozenset[int]) -> bool:
-        """Say whether both fits of a test converged."""
+        """Say whether the fits of a test converged."""
+        if self._score_test(j, free):
+            return self._known[self._key(j, free)].converged
         return all(side.converged for side in self._sides(j, free))
 
     def point(self, free: frozenset[int]) -> Point:
         """Return the estimates of the whole model in which these columns are free."""
         return {block: z for part in self._parts for block, z in self._known[_key(part, free)].point.items()}
+
+    def point_with(self, j: int, free: frozenset[int]) -> Point:
+        """Return the estimates of the freer model in a column's test."""
+        screened = self._score_test(j, free)
+        return {**self.point(free), **screened.point} if screened else self.point(free | {j})
+
+    def _screen(self, columns: Sequence[int], free: frozenset[int]) -> None:
+        """Keep the score tests that do not reject even singly. A design's correction needs the refit."""
+        if isinstance(self._sampling, ClusterSampling):
+            return
+        for part in self._parts:
+            key = _key(part, free)
+            untested = [
+                j
+                for j in columns
+                if j in part.indicators
+                and self._key(j, free | {j}) not in self._known
+                and (key, j) not in self._screened
+            ]
+            if len(untested) > _FEW_COLUMNS:
+                nested, all_free = (self._held.sample(SCALAR, freed) for freed in (free, {*free, *untested}))
+                tests = score_tests(nested, all_free, part, self._known[key].point, untested)
+                self._screened |= {(key, j): score for j, score in tests if score.test.p_value >= ALPHA}
+
+    def _score_test(self, j: int, free: frozenset[int]) -> ScoreTest | None:
+        return self._screened.get((self._key(j, free), j))
 
     def _sides(self, j: int, free: frozenset[int]) -> tuple[_Refit, _Refit]:
         return self._known[self._key(j, free | {j})], self._known[self._key(j, free - {j})]

@@ -145,7 +145,7 @@ def _columns(final: Fitted, tested: ColumnTests, refits: Refits, given: Collecti
             if j in flagged:
                 where[j] = what_differs(test, of_loadings) if final.structure.parents(j) else "distribution"
         elif test.df:
-            by_group[:, j] = effects_of(final, refits.point(tested.free | {j}), j)
+            by_group[:, j] = effects_of(final, refits.point_with(j, tested.free), j)
     largest = by_group[np.abs(by_group).argmax(axis=0), columns]
     table = {
         "p_value": tested.adjusted,

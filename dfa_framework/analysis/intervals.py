@@ -157,11 +157,11 @@ class _Profiles:
         self._reordered: dict[Address, _Profiles] = {}
 
     def by_newton(self, block: Block, label: str, side: int, target: float) -> NewtonLimit | None:
-        """Return the quick search, if the maximum is regular."""
+        """Return the quick search, if the maximum is regular and the parameter is off its edges."""
         if isinstance(self.likelihood, VastLikelihood):
             return None
-        examined = self._examined
-        if not examined.converged or examined.flat.size:
+        examined, place = self._examined, self.likelihood.coordinates.addresses[block.address(label)]
+        if not examined.converged or examined.flat.size or examined.on_edge[place]:
             return None
 
         def outward(z: FloatArray) -> FloatArray:

@@ -16,18 +16,18 @@ from ._grouping import Grouper, Grouping
 
 #: benchmarks/level_weights.py learns and prints these.
 WEIGHTS = Figures(
-    match=2.18,
-    modularity=25.89,
-    margin=4.31,
-    misfit=-2.06,
-    drop=1.59,
-    eigenvalue=-0.88,
-    size=-1.54,
-    imbalance=-4.22,
-    pairs=-1.2,
+    match=2.12,
+    modularity=24.5,
+    margin=4.5,
+    misfit=-2.15,
+    drop=1.52,
+    eigenvalue=-0.82,
+    size=-1.58,
+    imbalance=-4.29,
+    pairs=-1.23,
     like_broader=3.31,
-    holds_narrower=5.19,
-    indivisible=1.51,
+    holds_narrower=5.17,
+    indivisible=1.54,
 )
 #: The odds are raised to the first power to choose the level to fit, and to the second to look for others.
 _DECISIVE, _OPEN_MINDED = 2, 0.5

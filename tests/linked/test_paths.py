@@ -145,6 +145,28 @@ def test_a_residual_correlation_under_a_link_is_that_of_the_latent_responses(pai
     assert float(result.log_likelihood) == pytest.approx(total, abs=0.1)
 
 
+@pytest.mark.parametrize("loadings", ["copula", "linked"])
+def test_a_rating_predicts_by_its_latent_response(loadings):
+    rng = np.random.default_rng(3)
+    z = rng.normal(size=1500)
+    factor = 0.6 * z + 0.8 * rng.normal(size=1500)
+    latent = np.column_stack([z, 0.8 * factor[:, None] + 0.6 * rng.normal(size=(1500, 3))])
+    data = pd.DataFrame((latent > 0.2).astype(int), columns=list("xabc"))
+    spec = {"family": "ordinal", "scale": (0, 1), "loadings": loadings, "columns": list(data)}
+    result = dfa.fit(data, **spec, factors={"F": list("abc")}, paths={"F": ["x"]})
+    # That is the model in which x is one more member, whose standardized loading is the path.
+    member = dfa.fit(data, **spec, factors={"F": list(data)})
+    exact = loadings == "copula"
+    assert float(result.log_likelihood) == pytest.approx(
+        float(member.log_likelihood), abs=0.02 if exact else 0.5
+    )
+    path = float(result.standardized_path.loc["F", "x"])
+    assert path == pytest.approx(
+        float(member.standardized_loading.loc["x", "F"]), abs=2e-3 if exact else 0.02
+    )
+    assert float(result.r_squared[0]) == pytest.approx(path**2, abs=1e-6)
+
+
 def test_fixed_and_equal_reach_paths_and_residual_correlations():
     result = dfa.fit(
         mediation(200),
@@ -231,10 +253,10 @@ def test_invariance_over_waves_finds_the_item_that_drifts():
             r"not identified.*path\[X\] of Y",
         ),
         ({"paths": {"M": ["X"]}, "loadings": "unit"}, "need `loadings: linked`"),
-        ({"paths": {"M": ["x0"]}, "loadings": "copula"}, "x0 can predict"),
+        ({"paths": {"M": ["x0"]}, "indicators": {"x0": {"family": "gamma"}}}, "x0 has no latent response"),
         ({"waves": {"a": "x*", "b": "*_t2"}, "columns": ["x*", "m*", "y*"]}, "waves.b.*matches no column"),
     ],
 )
 def test_a_bad_model_is_refused_with_its_place(fields, message):
     with pytest.raises(dfa.DFAError, match=message):
-        dfa.fit(mediation(60).drop(columns="age"), family="normal", factors=THREE, **fields)
+        dfa.fit(mediation(60).drop(columns="age") + 10, family="normal", factors=THREE, **fields)

@@ -51,7 +51,7 @@ class Slots:
         for geometry in groups:
             if geometry.path_map:
                 # A column that predicts reaches other columns.
-                of_predictors = _column_places(geometry)[geometry.path_map.whole_columns]
+                of_predictors = _column_places(geometry)[geometry.path_map.entangled_columns]
                 is_private[of_predictors[of_predictors >= 0]] = False
         owners, used = owners[is_private[used]], used[is_private[used]]
         counts = np.bincount(owners, minlength=len(places))

@@ -53,6 +53,11 @@ class LinkedComponent(ParameterSet):
         family = self.component.family
         return isinstance(family, ContinuousFamily) and family.is_normal and not self.response.keeps_margins
 
+    @property
+    def states_error(self) -> bool:
+        """Whether its latent response has an error of a known variance."""
+        return self.is_normal or bool(self.response.error_variance or self.component.link.error_variance)
+
     def error_sd(self, z: FloatArray) -> FloatArray | float:
         """Return the error's standard deviation in units of eta, or 1 where neither the family nor a link gives it."""
         if not self.is_normal:

@@ -136,7 +136,12 @@ class Geometry:
         """Return the parameters, at each row of z, of the model without paths that has the same distribution."""
         assert self.path_map is not None
         given = self.inputs(z)
-        shifts, root, effects, etas, loadings, kept = self.path_map.reduced(z[:, self.path_places], given)
+        # Where a coefficient moves the margin, it leaves the latent response as it is.
+        of_margins = given.coefficients * self.components[0].response.keeps_margins
+        reduced = self.path_map.reduced(
+            z[:, self.path_places], given._replace(coefficients=given.coefficients - of_margins)
+        )
+        shifts, root, effects, etas, loadings, kept = reduced._replace(effects=reduced.effects + of_margins)
         # A group's or a wave's mean is the factor's whole mean, and passes along no path.
         means = self.shifts(z)[:, :, len(self.terms) - self.coefficient_places.shape[1] :]
         shifts, effects = (

@@ -305,11 +305,13 @@ class LinkedLayout(Model):
                 f"{count} columns have a residual correlation or predict something, and the limit is "
                 f"{MOST_RELATED_COLUMNS}. Fit fewer factors or waves at a time."
             )
-        if others := [j for j in geometry.path_map.whole_columns if not geometry.components[j].is_normal]:
+        if others := [
+            j for j in geometry.path_map.entangled_columns if not geometry.components[j].states_error
+        ]:
             raise SpecError(
-                f"paths: {listing(name(part.indicators[j]) for j in others)} can predict, or correlate with a "
-                "predictor or a factor, only as a normal column under linked loadings. To take its answers as they "
-                "are, make it a covariate: leave it out of `columns`, `factors` and the outcomes."
+                f"paths: under a link, {listing(name(part.indicators[j]) for j in others)} has no latent response that "
+                "could predict or be predicted by an indicator. Use copula loadings. Or, to take a predictor's answers "
+                "as they are, make it a covariate: leave it out of `columns`, `factors` and the outcomes."
             )
         if addresses := unidentified_relations(geometry):
             named = listing(f"{label} of {name(node)}" for node, label in addresses)

@@ -5,8 +5,7 @@ residual correlation or predicts something: its error, standardized. A root of t
 the sources, and each node follows from its predictors and its unit.
 
 The columns must stay independent given the sources. So each keeps a share of its error to itself, as large as its
-correlations allow, and only the rest joins its eta. A column that predicts keeps next to none, which only a normal one
-can do.
+correlations allow, and only the rest joins its eta.
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,10 +22,10 @@ from .scales import Correlation, Slope, correlation_at
 PATH, RESIDUAL = "path", "residual_correlation"
 #: A standardized path stops here. Only predictors that are nearly the same take it past 1.
 _LARGEST_PATH = 4.0
-#: The share of its error that a predictor keeps.
-_PREDICTORS_SHARE = 1e-4
 #: Uncorrelated errors give up about this share, which keeps the root smooth there.
 _SMOOTHING = 1e-3
+#: An error this many times its size leaves its eta no part in a latent response.
+_VAST = 100.0
 
 
 class PathParameters(ParameterSet):
@@ -126,20 +125,22 @@ class PathMap:
         self.pairs = np.array([[place[n] for n in ends] for ends in parameters.pairs], dtype=np.intp).reshape(
             -1, 2
         )
+        from_columns = self.paths[self.paths[:, 1] >= self._size]
         #: The nodes that have a unit, and so a source.
-        self.units: IntArray = np.union1d(np.append(self.paths[:, 1], self.pairs), np.arange(self._size))
+        self.units: IntArray = np.union1d(np.append(from_columns, self.pairs), np.arange(self._size))
         self.related_columns: list[int] = (self.units[self._size :] - self._size).tolist()
         self._unit_of = {node: i for i, node in enumerate(self.units.tolist())}
         self._pair_units = np.searchsorted(self.units, self.pairs)
         joined = np.zeros((len(self.units),) * 2)
         joined[tuple(self._pair_units.T)] = 1
         labels = connected_components(joined, directed=False)[1]
-        is_whole = np.isin(self.units, self.paths[:, 1]) | (self.units < self._size)
+        is_entangled = np.isin(self.units, from_columns) | (self.units < self._size)
         clusters = [np.flatnonzero(labels == label) for label in np.unique(labels)]
-        #: The sets of columns' units that keep one share; and the columns that keep next to none.
-        self._clusters = [cluster for cluster in clusters if not is_whole[cluster].any()]
-        whole = self.units[np.isin(labels, labels[is_whole])]
-        self.whole_columns: IntArray = whole[whole >= self._size] - self._size
+        #: The sets of columns' units that keep one share; and the units of the factors, with those of the
+        #: columns whose errors reach a factor or run along a path.
+        self._clusters = [cluster for cluster in clusters if not is_entangled[cluster].any()]
+        self._entangled = np.flatnonzero(np.isin(labels, labels[is_entangled]))
+        self.entangled_columns: IntArray = self.units[self._entangled[self._size :]] - self._size
         before = {node: list(own) for node, own in enumerate(parents)}
         for outcome, predictor in self.paths.tolist():
             before[outcome].append(predictor)
@@ -148,11 +149,38 @@ class PathMap:
     def reduced(self, z: FloatArray, given: Inputs) -> Reduced:
         """Return the nodes at the coordinates of the paths and pairs. An invalid point gives NaN."""
         (paths, correlations), size = self.parameters.sizes(z), self._size
-        n_features = given.shifts.shape[2]
+        n_features, entangled = given.shifts.shape[2], self.entangled_columns
         units, kept = self._units(given.correlation, correlations, given.loadings.shape[1])
+        if is_circular := not self._rescales[entangled].all():
+            # The size of such an error depends on the share. So that is the least, which vast errors would leave.
+            vast = given.errors * np.where(self._rescales, 1, _VAST)
+            kept[:, entangled] = self._apart(self._nodes(paths, given, units, vast)[0], vast, n_features)[1]
         errors = given.errors / np.where(self._rescales, 1, np.sqrt(kept))
+        rows, loadings = self._nodes(paths, given, units, errors)
+        if len(entangled):
+            moves, share = self._apart(rows, errors, n_features)
+            kept[:, entangled] = kept[:, entangled] if is_circular else share
+            left = np.eye(len(self._entangled)) - moves * kept[:, None, entangled] @ moves.swapaxes(1, 2)
+            rows[:, :, n_features + self._entangled] = rows[:, :, n_features + self._entangled] @ _cholesky(
+                left
+            )
+        shifts, root = np.split(rows[:, :size], [n_features], axis=2)
+        effects, etas = np.split(rows[:, size:], [n_features], axis=2)
+        return Reduced(shifts * given.sd[:, :, None], root, effects, etas, loadings, kept)
+
+    def _apart(self, rows: FloatArray, errors: FloatArray, n_features: int) -> tuple[FloatArray, FloatArray]:
+        """Return the moves (source, column) that change one entangled error and no other node, and the share kept."""
+        inverse = np.linalg.inv(rows[:, self.units[self._entangled, None], n_features + self._entangled])
+        moves = inverse[:, :, self._size :] * errors[:, None, self.entangled_columns]
+        return moves, _share_to_keep(moves.swapaxes(1, 2) @ moves)[:, None]
+
+    def _nodes(
+        self, paths: FloatArray, given: Inputs, units: FloatArray, errors: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return each node from the features and the sources, and the loadings with the paths from factors."""
+        size, n_features = self._size, given.shifts.shape[2]
         # (point, node, feature or source): factors with variance 1, and etas.
-        rows = np.zeros((len(z), size + errors.shape[1], n_features + len(self.units)))
+        rows = np.zeros((len(paths), size + errors.shape[1], n_features + len(self.units)))
         rows[:, :, :n_features] = np.concatenate(
             [given.shifts / given.sd[:, :, None], given.coefficients], axis=1
         )
@@ -178,9 +206,7 @@ class PathMap:
                 covariance = np.vecdot(explained, unit)
                 left = complement(np.vecdot(explained, explained) - covariance**2) - covariance
                 explained += (left if node < size else errors[:, node - size])[:, None] * unit
-        shifts, root = np.split(rows[:, :size], [n_features], axis=2)
-        effects, etas = np.split(rows[:, size:], [n_features], axis=2)
-        return Reduced(shifts * given.sd[:, :, None], root, effects, etas, loadings, kept)
+        return rows, loadings
 
     def _units(
         self, of_factors: FloatArray, correlations: FloatArray, d: int
@@ -191,14 +217,17 @@ class PathMap:
         matrix[:, :size, :size] = of_factors
         first, second = self._pair_units.T
         matrix[:, first, second] = matrix[:, second, first] = correlations
-        kept[:, self.whole_columns] = _PREDICTORS_SHARE
         for cluster in self._clusters:
-            # This is smooth, and no more than the least eigenvalue.
-            inverse = np.linalg.inv(matrix[:, cluster[:, None], cluster])
-            distance = np.sqrt(((inverse - np.eye(len(cluster))) ** 2).sum(axis=(1, 2)) + _SMOOTHING**2)
-            kept[:, self.units[cluster] - size] = 1 / (1 + distance[:, None])
-        matrix[:, range(size, count), range(size, count)] -= kept[:, self.units[size:] - size]
+            share = _share_to_keep(np.linalg.inv(matrix[:, cluster[:, None], cluster]))[:, None]
+            kept[:, self.units[cluster] - size] = share
+            matrix[:, cluster, cluster] -= share
         return _cholesky(matrix), kept
+
+
+def _share_to_keep(precision: FloatArray) -> FloatArray:
+    """Return a smooth lower bound on 1 over the largest eigenvalue, of the standardized errors' precision."""
+    distance = np.sqrt(((precision - np.eye(precision.shape[1])) ** 2).sum(axis=(1, 2)) + _SMOOTHING**2)
+    return np.asarray(1 / (1 + distance))
 
 
 def _cholesky(matrices: FloatArray) -> FloatArray:

@@ -183,10 +183,6 @@ def _no_error_variance(fitted: FittedModel, population: LinkedPopulation) -> Ite
     if not sample.model.continuous:
         return
     errors = error_variances_of(sample, range(len(squares)), population.whole).values
-    if path_map := population.whole.geometry.path_map:
-        # A column that predicts has handed its error to its eta.
-        given = population.whole.geometry.inputs(population.whole.z[None])
-        errors[path_map.whole_columns] = given.errors[0, path_map.whole_columns] ** 2
     exact = [sample.model.names[j] for j in sample.model.continuous if errors[j] < _HEYWOOD * squares[j]]
     if exact:
         yield Notice(

@@ -240,6 +240,23 @@ def test_invariance_over_waves_finds_the_item_that_drifts():
     assert "standard deviations higher" in " ".join(str(result.dfa.summary()).split())
 
 
+@pytest.mark.parametrize("loadings", ["linked", "copula"])
+def test_a_later_waves_margins_have_its_mean(loadings):
+    rng = np.random.default_rng(4)
+    trait = rng.multivariate_normal([0, 1], [[1, 0.6], [0.6, 1.5]], 400).repeat(3, axis=1)
+    data = pd.DataFrame(np.digitize(trait + rng.normal(size=(400, 6)), [-0.5, 0.5, 1.5]))
+    data.columns = [f"{item}_{wave}" for wave in (1, 2) for item in "abc"]
+    waves = {"before": "*_1", "after": "*_2"}
+    result = dfa.fit(
+        data, family="ordinal", scale=(0, 3), loadings=loadings, waves=waves, factors={"F": ["*"]}
+    )
+    drawn = pd.DataFrame(dfa.simulate(result, n=40_000, seed=0))
+    np.testing.assert_allclose(result.fitted_mean, drawn.mean(), atol=0.02)
+    np.testing.assert_allclose(result.fitted_mean, data.mean(), atol=0.08)
+    np.testing.assert_allclose(result.fitted_correlation, drawn.corr(), atol=0.02)
+    assert not result.dfa.to_dict()["misfit"]["missed_margins"]
+
+
 @pytest.mark.parametrize(
     ("fields", "message"),
     [

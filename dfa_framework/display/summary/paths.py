@@ -34,7 +34,8 @@ def _paths(result: xr.Dataset) -> Iterator[Block]:
     )
     explained = labelled(result, "r_squared")
     if shares := [f"{name} {explained[name]:.0%}" for name in table["outcome"].unique() if name in explained]:
-        yield Paragraph(f"Variance explained (R-squared): {', '.join(shares)}.")
+        where = f' in "{table["group"].iloc[0]}"' if "group" in table else ""
+        yield Paragraph(f"Variance explained (R-squared){where}: {', '.join(shares)}.")
     yield Paragraph(
         "Each is the outcome's change, in standard deviations, for one of the predictor. indirect: through other "
         "factors or indicators. A path is a cause only if the model's order and what it leaves out are right.",

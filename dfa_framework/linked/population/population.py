@@ -73,6 +73,8 @@ class LinkedPopulation(Population):
         super().__init__(sample, structure, point, group)
         self._linked_model = model
         self.whole = model.matrices(structure, point)
+        #: Whether a design, or a wave's mean, adds to some eta.
+        self._is_shifted = bool(model.design or model.waves)
         self._columns: dict[int, Column] = {}
         self._responses: dict[int, Responses] = {}
         self._curvatures: dict[int, float] = {}
@@ -236,7 +238,7 @@ class LinkedPopulation(Population):
         """Return a column's distribution along its direction: at each point of `grid`, or of its grid of etas."""
         if j not in self._responses:
             column, slope = self.column(j), self.whole.slopes[j]
-            if self.model.design:
+            if self._is_shifted:
                 found = column.responses(
                     column.totals_within(slope, self._strata[0][:, j]), self._eta_grid(j).etas
                 )
@@ -311,7 +313,7 @@ class LinkedPopulation(Population):
 
     def _weights_along(self, j: int) -> FloatArray:
         """Return the weights that average a column's `responses` over the factors and the design."""
-        if not self.model.design:
+        if not self._is_shifted:
             return self.grid[1]
         return self._eta_grid(j).with_normal(self._design_shares(j))
 
@@ -322,7 +324,7 @@ class LinkedPopulation(Population):
 
     def _etas_along(self, j: int) -> FloatArray:
         """Return the etas that those weights belong to."""
-        return self._eta_grid(j).etas if self.model.design else self.whole.slopes[j] * self.grid[0]
+        return self._eta_grid(j).etas if self._is_shifted else self.whole.slopes[j] * self.grid[0]
 
     def _moment_curves(self, j: int) -> tuple[float, FloatArray]:
         """Return an origin near a column's values, and their mean and mean square from it at those etas."""
@@ -351,7 +353,7 @@ class LinkedPopulation(Population):
     def _column_figures(self, j: int, curves: FloatArray) -> FloatArray:
         """Return a column's mean and mean square, the variance that it shares, and its covariance with its site."""
         (points, weights), (mean, square) = self.grid, curves
-        if not self.model.design:
+        if not self._is_shifted:
             return np.asarray(
                 np.array([mean, square, mean**2 - (mean @ weights) ** 2, mean * points]) @ weights
             )
@@ -373,7 +375,7 @@ class LinkedPopulation(Population):
 
     def _in_strata(self, curves: Sequence[FloatArray]) -> Iterator[tuple[FloatArray, FloatArray]]:
         """Yield each column's curves, end to end, as (curve, stratum, point of `grid`), with the strata's shares."""
-        if not self.model.design:
+        if not self._is_shifted:
             yield np.vstack(curves)[:, None], np.ones(1)
             return
         offsets, shares = self._strata

@@ -42,7 +42,7 @@ def fit_normal_model(
         loadings = loadings * sd
         between = np.where(related, second_moments / np.outer(sd, sd), 0)
         # Zeros among the correlations may leave a matrix that is not valid.
-        while np.linalg.eigvalsh(between)[0] < 0:
+        while np.linalg.eigvalsh(between).min(initial=0) < 0:
             between = _SHRINKING * between + (1 - _SHRINKING) * np.eye(size)
     small = pattern & (np.abs(loadings) < _LEAST_LOADING) & (np.abs(loadings).max(axis=0) < _LEAST_LOADING)
     return np.where(small, np.copysign(_LEAST_LOADING, loadings), loadings), between

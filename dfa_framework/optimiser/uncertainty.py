@@ -1,5 +1,6 @@
 """The covariance of the coordinates at a maximum, and the delta method: Var(f) = f' Cov f'."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -102,7 +103,9 @@ def delta_method(
         differences = values[1 : 1 + size] - values[1 + size :]
         differences[np.abs(differences) <= _ROUNDING * np.abs(values[0])] = 0
         # (set, quantity, coordinate)
-        slopes = np.moveaxis(differences.reshape(size, count, values[0, 0].size), 0, 2) / (2 * _STEP)
+        slopes = np.moveaxis(differences.reshape(size, count, math.prod(values.shape[2:])), 0, 2) / (
+            2 * _STEP
+        )
         variance = np.vecdot(slopes @ examined.covariance.among(places), slopes)
         flat = examined.flat[places]
         along_flat = slopes @ np.where((flat**2).sum(axis=2, keepdims=True) > _ON_FLAT, flat, 0)

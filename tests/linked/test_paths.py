@@ -84,6 +84,15 @@ def test_a_covariate_acts_along_the_paths_alone():
     assert float(result.total_effect.loc["Y", "age"]) == pytest.approx(explained / np.hypot(1, explained))
 
 
+def test_paths_among_columns_alone_are_regressions():
+    data = mediation(200)
+    result = dfa.fit(data, family="normal", model="m0 ~ x0\ny0 ~ m0 + x0")
+    r = data[["x0", "m0", "y0"]].corr().to_numpy()
+    regression = np.linalg.solve(r[:2, :2], r[:2, 2])
+    np.testing.assert_allclose(result.standardized_path.loc["y0", ["x0", "m0"]], regression, atol=1e-3)
+    assert float(result.indirect_effect.loc["y0", "x0"]) == pytest.approx(r[0, 1] * regression[1], abs=1e-3)
+
+
 @pytest.fixture(scope="module")
 def paired():
     rng = np.random.default_rng(1)

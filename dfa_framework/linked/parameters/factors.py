@@ -142,7 +142,7 @@ class FactorParameters(ParameterSet):
             z = np.where(is_held, held, self.coordinates(by_label, 1)[0])
             lower = np.where(pairs, np.append(values, 0)[self._coordinate], 0)
             eigenvalues, axes = np.linalg.eigh(lower + lower.T + np.eye(len(lower)))
-            if eigenvalues[0] > -_ROUNDING and np.isfinite(self.root(z[None])).all():
+            if eigenvalues.min(initial=0) > -_ROUNDING and np.isfinite(self.root(z[None])).all():
                 return z
             # The free correlations move toward a valid matrix, and the free loadings shrink.
             nearest = axes * np.maximum(eigenvalues, _LEAST_EIGENVALUE) @ axes.T

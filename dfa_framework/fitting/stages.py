@@ -361,7 +361,9 @@ class _Stages:
         few_groups = bool(additive) and len(additive[0].fitted.structure.factors) <= _FEW_GROUPS
         if few_groups and linked and _fits_closest_pair_better(additive[0], best_of(linked)):
             reach = math.inf
-        yield from (fit for fit in additive if fit.score < reach)
+        for fit in additive:
+            if fit.score < reach and (few_groups or not linked or _holds_some_group(fit, best_of(linked))):
+                yield fit
 
     def _linked_variants(self) -> list[Fields]:
         """Return the best linked fit under the special case that it points to, and with a modifier that helps."""
@@ -408,6 +410,17 @@ def _fits_closest_pair_better(one: Analysis, other: Analysis) -> bool:
     pair = max(combinations(range(len(correlation)), 2), key=lambda pair: correlation[pair])
     with one_thread():
         return bool(one.fitted.scorer.score([pair])[0] < other.fitted.scorer.score([pair])[0])
+
+
+def _holds_some_group(one: Analysis, other: Analysis) -> bool:
+    """Say whether one model does about as well as another on any one of its own factors, fitted alone."""
+    structure = one.fitted.structure
+    groups = [tuple(structure.members[factor]) for factor in structure.factors]
+    with one_thread():
+        return any(
+            one.fitted.scorer.score([group])[0] < other.fitted.scorer.score([group])[0] + _SLACK
+            for group in groups
+        )
 
 
 def _is_near_zero(fitted: Fitted, label: str) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from dfa_plugins.searches.stepwise import Stepwise
 
 import dfa_framework as dfa
 from dfa_framework.analysis.fitting import read_for
@@ -222,3 +223,17 @@ def test_the_command_compares_one_spec_as_one_model(raw, tmp_path, capsys):
     (tmp_path / "one.yaml").write_text("version: 1\ndata: raw.csv\ncolumns: [a1, a3, a4]\n")
     assert main(["compare", str(tmp_path / "one.yaml"), "--out", str(tmp_path / "table.nc")]) == 0
     assert dfa.load(tmp_path / "table.nc").sizes["model"] == 1
+
+
+def test_many_groups_get_an_additive_search_only_if_one_of_them_is_additive(monkeypatch):
+    searched, search = [], Stepwise.search
+    monkeypatch.setattr(Stepwise, "search", lambda *given: searched.append(1) or search(*given))
+    rng = np.random.default_rng(0)
+    traits = rng.normal(size=(1000, 4)).repeat(5, axis=1)
+    linked = 1 + np.digitize(0.7 * traits + 0.7 * rng.normal(size=traits.shape), [-1.3, -0.5, 0.4, 1.2])
+    assert dfa.explore(linked).dfa.spec["loadings"] == "linked"
+    assert not searched
+    additive = rng.poisson(1.5, (300, 4)).repeat(2, axis=1) + rng.poisson(1, (300, 8))
+    result = dfa.explore(additive)
+    assert (result.dfa.spec["loadings"], result.sizes["factor"]) == ("unit", 4)
+    assert searched

@@ -414,12 +414,14 @@ def _fits_closest_pair_better(one: Analysis, other: Analysis) -> bool:
 
 def _holds_some_group(one: Analysis, other: Analysis) -> bool:
     """Say whether one model does about as well as another on any one of its own factors, fitted alone."""
-    structure = one.fitted.structure
-    groups = [tuple(structure.members[factor]) for factor in structure.factors]
+    groups = [
+        tuple(j for j in members if isinstance(j, int)) for members in one.fitted.structure.members.values()
+    ]
     with one_thread():
         return any(
             one.fitted.scorer.score([group])[0] < other.fitted.scorer.score([group])[0] + _SLACK
             for group in groups
+            if len(group) > 1
         )
 
 

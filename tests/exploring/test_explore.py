@@ -225,6 +225,7 @@ def test_the_command_compares_one_spec_as_one_model(raw, tmp_path, capsys):
     assert dfa.load(tmp_path / "table.nc").sizes["model"] == 1
 
 
+@pytest.mark.thorough
 def test_many_groups_get_an_additive_search_only_if_one_of_them_is_additive(monkeypatch):
     searched, search = [], Stepwise.search
     monkeypatch.setattr(Stepwise, "search", lambda *given: searched.append(1) or search(*given))

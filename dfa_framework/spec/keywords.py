@@ -83,6 +83,10 @@ class SimulationKeywords(TypedDict, total=False):
     """Regressions: each outcome's predictors, which are factors, indicators or covariates; {} for none."""
     residual_correlations: OneOrMore[Iterable[str]] | None
     """Pairs of indicators, or of explained factors, whose residuals correlate; [] for none."""
+    waves: Mapping[str, str] | None
+    """Repeated measures: each wave's pattern of columns, whose * stands for the item. The first is the reference."""
+    model: str | None
+    """The structure in lavaan's syntax, or a .lav file of it. It becomes `factors`, `paths` and the like."""
     fixed: Mapping[str, Mapping[str, float]] | None
     """Parameters held at a value, by factor or indicator; {} for none."""
     equal: OneOrMore[Equality | Mapping[str, Any]] | None
@@ -91,10 +95,6 @@ class SimulationKeywords(TypedDict, total=False):
     """What the groups share: nothing, loadings, locations too, or spread too. A spec's default: `scalar`."""
     partial: OneOrMore[str | int] | None
     """Names or globs of the columns that stay free between the groups; [] for none."""
-    waves: Mapping[str, str] | None
-    """Repeated measures: each wave's pattern of columns, whose * stands for the item. The first is the reference."""
-    model: str | None
-    """The structure in lavaan's syntax, or a .lav file of it. It becomes `factors`, `paths` and the like."""
     checks: OneOrMore[PluginLike[Check]] | None
     """What would count as support for the model."""
 

@@ -130,6 +130,10 @@ class ModelSpec(BaseModel):
     """Regressions: each outcome's predictors, which are factors, indicators or covariates; {} for none."""
     residual_correlations: tuple[tuple[Name, Name], ...] | None = None
     """Pairs of indicators, or of explained factors, whose residuals correlate; [] for none."""
+    waves: dict[Name, str] | None = None
+    """Repeated measures: each wave's pattern of columns, whose * stands for the item. The first is the reference."""
+    model: str | None = None
+    """The structure in lavaan's syntax, or a .lav file of it. It becomes `factors`, `paths` and the like."""
     fixed: dict[Name, dict[str, float]] | None = None
     """Parameters held at a value, by factor or indicator; {} for none."""
     equal: Annotated[tuple[Equality, ...], BeforeValidator(_as_list)] | None = None
@@ -162,6 +166,12 @@ class ModelSpec(BaseModel):
     def _distinct_pairs(cls, pairs: tuple[tuple[str, str], ...] | None) -> Any:
         check_pairs(pairs or ())
         return pairs
+
+    @field_validator("waves")
+    @classmethod
+    def _patterns(cls, waves: dict[str, str] | None) -> dict[str, str] | None:
+        check_waves(waves or {})
+        return waves
 
     @field_validator("factor_modifiers")
     @classmethod
@@ -211,10 +221,6 @@ class Spec(ModelSpec, _Versioned):
 
     # A rival that names no family has the model's, whereas a spec that names none chooses one.
     family: FamilyOrAuto = Field(default="auto", description=ModelSpec.model_fields["family"].description)
-    waves: dict[Name, str] | None = None
-    """Repeated measures: each wave's pattern of columns, whose * stands for the item. The first is the reference."""
-    model: str | None = None
-    """The structure in lavaan's syntax, or a .lav file of it. It becomes `factors`, `paths` and the like."""
     checks: Annotated[tuple[CheckField, ...], BeforeValidator(_as_list)] | None = None
     """What would count as support for the model."""
     seed: int = Field(default=0, ge=0)
@@ -233,12 +239,6 @@ class Spec(ModelSpec, _Versioned):
     @classmethod
     def _from_syntax(cls, fields: Any) -> Any:
         return without_model(fields) if isinstance(fields, Mapping) else fields
-
-    @field_validator("waves")
-    @classmethod
-    def _patterns(cls, waves: dict[str, str] | None) -> dict[str, str] | None:
-        check_waves(waves or {})
-        return waves
 
     @model_validator(mode="after")
     def _with_implied_fields(self) -> Self:

@@ -5,7 +5,7 @@ from itertools import permutations
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from ..contracts.loadings import LinkedLoadings
 from ..contracts.response_model import LatentResponse
@@ -44,11 +44,14 @@ class LinkedCase(NamedTuple):
         etas = _LOADING * rng.standard_normal((ROWS, len(self.factors), 1)).repeat(_COLUMNS, axis=2)
         totals, grid = np.arange(_TOTALS)[:, None], _LOADING * _FACTOR
         if isinstance(response, LatentResponse):
-            thresholds = response.threshold(stats.poisson.sf(totals, 1), _LOADING**2)
+            thresholds = response.threshold(special.pdtrc(totals, 1), _LOADING**2)
             counts = np.searchsorted(thresholds[:, 0], response.draw(rng, etas))
             table = -np.diff(response.exceeding(thresholds, grid), axis=0, prepend=1)
         else:
-            counts, table = rng.poisson(np.exp(etas)), stats.poisson.pmf(totals, np.exp(grid))
+            counts, table = (
+                rng.poisson(np.exp(etas)),
+                np.exp(totals * grid - np.exp(grid) - special.gammaln(totals + 1)),
+            )
         true = np.log(table[counts].prod(axis=2) @ special.softmax(-(_FACTOR**2) / 2)).sum()
         fields = {"family": COUNT_FAMILIES[0], "loadings": self.loadings, "factors": self.structure}
         return TrialData(counts.reshape(ROWS, -1), fields | NOTHING_IMPLIED, true)

@@ -57,7 +57,7 @@ def test_pairs_of_many_columns_come_on_request(wide, tmp_path):
     np.testing.assert_allclose(asked.observed_correlation, data.corr(), atol=1e-9)
     drawn = dfa.simulate(result, n=20_000, seed=0)
     assert np.abs(asked.fitted_correlation.values - np.corrcoef(np.asarray(drawn, float).T)).mean() < 0.02
-    assert "s109" in str(result.dfa.summary())
+    assert "among 110 indicators" in str(result.dfa.summary())
     json.loads(json.dumps(result.dfa.to_dict()))
     with pytest.raises(dfa.DFAError, match="with_correlations"):
         result.dfa.to_frame("pairs")

@@ -214,14 +214,23 @@ def test_fixed_and_equal_reach_thresholds(loadings):
 
 def test_a_check_tests_an_indirect_effect():
     check = {"name": "path_effect", "outcome": "Y", "predictor": "X", "effect": "indirect"}
+    rival = {
+        "name": "beats",
+        "model": "X =~ x0 + x1 + x2; M =~ m0 + m1 + m2; Y =~ y0 + y1 + y2; M ~ X; Y ~ X; M ~~ 0*Y",
+    }
     result = dfa.fit(
         mediation(300).drop(columns="age"),
         family="normal",
         factors=THREE,
         paths={"M": ["X"], "Y": ["X", "M"]},
-        checks=[check | {"sign": "positive"}, check | {"sign": "negative"}, check | {"excludes": 0.28}],
+        checks=[
+            check | {"sign": "positive"},
+            check | {"sign": "negative"},
+            check | {"excludes": 0.28},
+            rival,
+        ],
     )
-    assert result.check_passed.values.tolist() == [True, False, False]
+    assert result.check_passed.values.tolist() == [True, False, False, True]
     assert "indirect" in str(result.dfa.summary())
 
 

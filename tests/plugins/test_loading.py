@@ -112,8 +112,11 @@ def test_a_saved_result_needs_its_plugins_only_to_compute(guide, geometric_file,
     dfa.save(guide.result, tmp_path / "fit.nc")
     loaded = dfa.load(tmp_path / "fit.nc")
     assert loaded.dfa.to_dict() == guide.result.dfa.to_dict()
-    assert str(loaded.dfa.summary()) == str(guide.result.dfa.summary())
+    # The fit indices are computed for a summary, so those lines alone need the plugins.
+    lacking = set(str(guide.result.dfa.summary()).splitlines()) - set(str(loaded.dfa.summary()).splitlines())
+    assert sorted(line.split()[0] for line in lacking) == ["Indices", "RMSEA"]
     with pytest.raises(dfa.DFAError, match="needs the plugins"):
         dfa.simulate(loaded)
     restored = dfa.load(tmp_path / "fit.nc", plugins=[geometric_file])
+    assert str(restored.dfa.summary()) == str(guide.result.dfa.summary())
     assert dfa.simulate(restored, 50).equals(dfa.simulate(guide.result, 50))

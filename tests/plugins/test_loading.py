@@ -112,9 +112,9 @@ def test_a_saved_result_needs_its_plugins_only_to_compute(guide, geometric_file,
     dfa.save(guide.result, tmp_path / "fit.nc")
     loaded = dfa.load(tmp_path / "fit.nc")
     assert loaded.dfa.to_dict() == guide.result.dfa.to_dict()
-    # The fit indices are computed for a summary, so those lines alone need the plugins.
+    # A summary computes the fit indices, so only their two lines and their note need the plugins.
     lacking = set(str(guide.result.dfa.summary()).splitlines()) - set(str(loaded.dfa.summary()).splitlines())
-    assert sorted(line.split()[0] for line in lacking) == ["Indices", "RMSEA"]
+    assert sorted(line.split()[0] for line in lacking) == ["-", "Indices", "RMSEA", "expect"]
     with pytest.raises(dfa.DFAError, match="needs the plugins"):
         dfa.simulate(loaded)
     restored = dfa.load(tmp_path / "fit.nc", plugins=[geometric_file])

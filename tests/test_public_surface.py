@@ -9,6 +9,7 @@ from pathlib import Path
 
 import dfa_plugins
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -118,6 +119,28 @@ def test_stored_specs_and_results_open_whole(folder, tmp_path):
     assert stored.attrs["model_kind"] == "additive"
     assert "general" in stored.dfa.summary()
     assert "general" in stored.dfa.report(tmp_path / "report.html").read_text()
+
+
+def test_a_saved_spec_keeps_what_its_groups_share_and_what_its_weights_are(tmp_path):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(120, 1)) + rng.normal(size=(120, 3))
+    pd.DataFrame(values, columns=list("abc")).assign(g=[0, 1] * 60, w=rng.uniform(1, 3, 120)).to_csv(
+        tmp_path / "data.csv", index=False
+    )
+    saved = {"version": 1, "data": "data.csv", "family": "normal", "modifiers": [], "loadings": "linked"}
+    saved |= {
+        "criterion": "aic",
+        "seed": 0,
+        "factors": {"F": list("abc")},
+        "group": "g",
+        "invariance": "scalar",
+    }
+    (tmp_path / "earlier.json").write_text(json.dumps(saved | {"weights": "w"}))
+    earlier = dfa.run(tmp_path / "earlier.json").dfa.spec
+    assert (earlier["invariance"], earlier["frequency_weights"]) == ("strict", "w")
+    today = dfa.fit(tmp_path / "data.csv", saved | {"data": None, "columns": list("abc")})
+    (tmp_path / "today.json").write_text(json.dumps(today.dfa.spec))
+    assert dfa.fit(tmp_path / "data.csv", tmp_path / "today.json").n_parameters == today.n_parameters
 
 
 def test_a_stored_linked_result_opens_whole(tmp_path):

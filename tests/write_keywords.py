@@ -31,7 +31,7 @@ PluginLike: TypeAlias = str | Mapping[str, Any] | T | type[T]
 
 
 class SimulationKeywords(TypedDict, total=False):
-    """The keywords of ``simulate``, which has a `seed` of its own. None clears a field."""
+    """The keywords of ``simulate``, which has its own `seed` and `model`. None clears a field."""
 
 {simulation}
 
@@ -39,7 +39,7 @@ class SimulationKeywords(TypedDict, total=False):
 class SpecKeywords(SimulationKeywords, total=False):
     """Every key of a spec but `data`, which each function has as an argument. None clears a field."""
 
-{seed}
+{own}
 '''
 
 
@@ -96,9 +96,11 @@ def import_lines(classes: set[type]) -> str:
 def source() -> str:
     """Return what the module should hold."""
     classes: set[type] = set()
-    simulation = [declaration(key, classes) for key in Spec.model_fields if key not in ("data", "seed")]
-    seed = declaration("seed", classes)
-    return TEMPLATE.format(imports=import_lines(classes), simulation="\n".join(simulation), seed=seed)
+    simulation = [
+        declaration(key, classes) for key in Spec.model_fields if key not in ("data", "seed", "model")
+    ]
+    own = "\n".join(declaration(key, classes) for key in ("model", "seed"))
+    return TEMPLATE.format(imports=import_lines(classes), simulation="\n".join(simulation), own=own)
 
 
 if __name__ == "__main__":

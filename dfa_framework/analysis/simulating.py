@@ -40,8 +40,7 @@ class _KnownRows(NamedTuple):
         return cls(design, np.ones(len(design)))
 
 
-# Its first argument takes the place of the spec's field `model`.
-def simulate(  # type: ignore[misc]
+def simulate(
     model: xr.Dataset | SpecLike,
     n: int | None = None,
     seed: int | np.random.Generator | None = None,

@@ -51,6 +51,9 @@ def complete(spec: Spec, codings: Sequence[Coding]) -> tuple[Spec, list[Notice]]
     fields: dict[str, Any] = {"loadings": spec.loadings or ADDITIVE, "criterion": spec.criterion or "aic"}
     if spec.group is not None or spec.waves:
         fields["invariance"] = spec.invariance or SCALAR
+    if spec.group is not None or spec.weights is not None:
+        # It tells a saved spec from those in which `scalar` and `weights` meant something else.
+        fields["waves"] = spec.waves or {}
     if spec.covariates and spec.factor_covariates is None and not isinstance(spec.loadings, LinkedLoadings):
         # An additive factor is a part of its columns, so what acts on them acts on it.
         fields["factor_covariates"] = spec.covariates

@@ -19,7 +19,7 @@ PluginLike: TypeAlias = str | Mapping[str, Any] | T | type[T]
 
 
 class SimulationKeywords(TypedDict, total=False):
-    """The keywords of ``simulate``, which has a `seed` of its own. None clears a field."""
+    """The keywords of ``simulate``, which has its own `seed` and `model`. None clears a field."""
 
     columns: OneOrMore[str | int] | None
     """Names or globs of the indicators. Default: every column that can be one."""
@@ -85,8 +85,6 @@ class SimulationKeywords(TypedDict, total=False):
     """Pairs of indicators, or of explained factors, whose residuals correlate; [] for none."""
     waves: Mapping[str, str] | None
     """Repeated measures: each wave's pattern of columns, whose * stands for the item. The first is the reference."""
-    model: str | None
-    """The structure in lavaan's syntax, or a .lav file of it. It becomes `factors`, `paths` and the like."""
     fixed: Mapping[str, Mapping[str, float]] | None
     """Parameters held at a value, by factor or indicator; {} for none."""
     equal: OneOrMore[Equality | Mapping[str, Any]] | None
@@ -102,5 +100,7 @@ class SimulationKeywords(TypedDict, total=False):
 class SpecKeywords(SimulationKeywords, total=False):
     """Every key of a spec but `data`, which each function has as an argument. None clears a field."""
 
+    model: str | None
+    """The structure in lavaan's syntax, or a .lav file of it. It becomes `factors`, `paths` and the like."""
     seed: int | None
     """The seed of everything that is simulated or resampled, and of the nodes of a linked likelihood."""

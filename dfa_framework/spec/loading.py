@@ -128,7 +128,16 @@ def _from_file(path: Path) -> tuple[dict[str, Any], dict[KeyPath, int]]:
         fields["data"] = {**data, "path": str(expanded(path).parent / expanded(data["path"]))}
     if isinstance(model := fields.get("model"), str) and model.lower().endswith(MODEL_SUFFIX):
         fields["model"] = str(expanded(path).parent / expanded(model))
-    return fields, dict(file.lines)
+    return _migrated(fields), dict(file.lines)
+
+
+def _migrated(fields: dict[str, Any]) -> dict[str, Any]:
+    """Keep the meaning of a spec that was saved from a result of format 1 or 2, which knew no `waves`."""
+    if "waves" in fields or not fields.keys() >= _STATED_WHEN_SAVED:
+        return fields
+    if fields.get("invariance") == "scalar":
+        fields = fields | {"invariance": "strict"}
+    return {"frequency_weights" if key == "weights" else key: value for key, value in fields.items()}
 
 
 def _as_source(data: Any) -> dict[str, Any]:

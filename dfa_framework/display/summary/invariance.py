@@ -42,7 +42,7 @@ _INDICES = {
 
 def invariance(result: xr.Dataset) -> Iterator[Block]:
     """Give the tests, the means, the columns and the next step."""
-    return map(_of_waves, _blocks(result)) if "waves" in spec_of(result) else _blocks(result)
+    return map(_of_waves, _blocks(result)) if spec_of(result).get("waves") else _blocks(result)
 
 
 def _of_waves(block: Block) -> Block:

@@ -141,13 +141,14 @@ class Local:
                 continue
             values = {name: value[0, columns.owner] for name, value in columns.values(own[None]).items()}
             is_steep = np.abs(self.matrices.slopes[columns.places]) > _STEEP
-            at_zero = (np.abs(values[linked.name]) < linked.at_end) & ~is_steep[columns.owner]
+            at_zero = np.abs(values[linked.name]) < linked.at_end
             nearer = {**values, linked.name: np.where(at_zero, values[linked.name] ** 2, values[linked.name])}
             logs, nearer_logs = (
                 component.log_pmf(columns.low, component.moved(given, _SOME_ETAS)).max(axis=0)
                 for given in (values, nearer)
             )
-            of_entries = ((logs <= RULED_OUT) | (logs > nearer_logs + 1)) & (columns.low == columns.high)
+            rests_on_zero = (logs > nearer_logs + 1) & ~is_steep[columns.owner]
+            of_entries = ((logs <= RULED_OUT) | rests_on_zero) & (columns.low == columns.high)
             impossible[columns.places] = of_entries[rows.codes[columns.places] + columns.firsts[:, None]]
         return impossible
 

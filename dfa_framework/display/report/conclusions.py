@@ -115,7 +115,9 @@ def _by_gains(found: list[Support], criterion: str, rotated: bool) -> Verdict:
         return _by_known_gains(found, criterion, rotated)
     unknown = listing((factor.name for factor in found if math.isnan(factor.gain)), NAMES_IN_A_SENTENCE)
     answer = f"The support for {unknown} was not computed."
-    reason = "A factor's support comes from a refit without it, which would take too long here."
+    reason = (
+        "A factor's support comes from a refit without it, which is left out where it is slow or has paths."
+    )
     if all(factor.tone == "good" for factor in known):
         return Verdict(
             "", f"{answer} Every other factor clearly improves the fit." if known else answer, [reason]

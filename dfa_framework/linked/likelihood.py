@@ -1,7 +1,7 @@
 """What the likelihoods of linked factors have in common, whichever way they integrate."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -62,6 +62,14 @@ class Progress:
     #: Of rotated factors: the columns that give the echelon form, and the similar sample's rotated loadings.
     anchors: tuple[int, ...] = ()
     reference: FloatArray | None = None
+
+    def hessian(self, z: FloatArray, curvature_at: Callable[[FloatArray], Curvature]) -> FloatArray:
+        """Return the Hessian for standard errors: the known one if it is exact and of this point, else a new one."""
+        known = self.curvature
+        if known is None or known.hessian is None or known.distance(known.z, z) > SAME_HESSIAN:
+            known = self.curvature = curvature_at(z)
+        assert known.hessian is not None
+        return known.hessian
 
 
 class LinkedLikelihood(Likelihood):

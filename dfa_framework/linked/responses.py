@@ -269,11 +269,16 @@ def column_of(matrices: Matrices, j: int, observation: Observation, offset: floa
     return Column(own, z, observation, offset, matrices.variances[j] if own.response.keeps_margins else None)
 
 
+def shares_above(probabilities: FloatArray) -> FloatArray:
+    """Return the share above each value but the last, in distributions (value, row). It is summed from the top."""
+    return probabilities[::-1].cumsum(axis=0)[::-1][1:].clip(0, 1)
+
+
 def spread_over(
     response: LatentResponse, margins: FloatArray, variance: float, eta: FloatArray, spread: float = 0.0
 ) -> FloatArray:
     """Return the probabilities (value, row) that `LatentResponse.exceeding` gives, from margins (value, row or 1)."""
-    above = margins[::-1].cumsum(axis=0)[::-1][1:].clip(0, 1)
+    above = shares_above(margins)
     exceeding = response.exceeding(response.threshold(above, variance), eta, spread)
     return np.maximum(-np.diff(exceeding, axis=0, prepend=1, append=0), 0)
 

@@ -28,12 +28,11 @@ def related_structure(
             )
         return structure.nodes[name]
 
-    paths = [
-        (node(outcome, "paths"), node(name, f"paths.{outcome}"))
-        for outcome, predictors in (spec.paths or {}).items()
-        for name in predictors
-        if node(outcome, "paths") is not None and (name in structure.nodes or name not in covariates)
-    ]
+    paths: list[tuple[Node, Node]] = []
+    for outcome, listed in (spec.paths or {}).items():
+        target = node(outcome, "paths")
+        of_nodes = (name for name in listed if name in structure.nodes or name not in covariates)
+        paths += [(target, node(name, f"paths.{outcome}")) for name in of_nodes]
     members = {structure.name(f): [structure.name(m) for m in own] for f, own in structure.members.items()}
     try:
         # Only now are the globs among the members known.

@@ -63,6 +63,14 @@ class Waves:
         """Return every two waves of each item."""
         return [pair for columns in self.items.values() for pair in combinations(columns.values(), 2)]
 
+    def first_columns(self) -> list[int]:
+        """Return the column that stands for each item, which is its first."""
+        return [next(iter(columns.values())) for columns in self.items.values()]
+
+    def item_of(self, j: int) -> dict[str, int]:
+        """Return the columns, by wave, of a column's item."""
+        return next(columns for columns in self.items.values() if j in columns.values())
+
     def columns_of(self, pattern: str) -> list[int]:
         """Return the columns, at all waves, of the items that a name or a glob stands for."""
         return [j for item in match_columns(pattern, self.items) for j in self.items[item].values()]

@@ -11,7 +11,7 @@ from scipy import stats
 
 import dfa_framework as dfa
 from dfa_framework.additive import pieces as additive_pieces
-from dfa_framework.linked.cells import likelihood as linked_likelihood
+from dfa_framework.linked import likelihood as linked_likelihood
 from dfa_framework.linked.cells import rows as linked_rows
 from dfa_framework.model.population import population
 from dfa_framework.results.restore import restore_population

@@ -67,7 +67,7 @@ def loading_test(fitted: Fitted, j: int) -> ChiSquareTest:
         for group in range(1, model.design.n_groups)
     ]
     if model.waves:
-        columns = next(own for own in model.waves.items.values() if j in own.values()).values()
+        columns = model.waves.item_of(j).values()
         blocks = [block for k in columns for block in coordinates.blocks if block.node == k]
         first, *later = (
             [

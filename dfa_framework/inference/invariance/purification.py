@@ -38,7 +38,7 @@ class Anchors:
         #: The columns that are tested. Over waves, its first stands for each item that is repeated.
         self.tested = set(range(len(model.names)))
         if model.waves:
-            self.tested = {next(iter(own.values())) for own in model.waves.items.values() if len(own) > 1}
+            self.tested = {j for j in model.waves.first_columns() if len(model.waves.item_of(j)) > 1}
             self._members[[j for j in range(len(model.names)) if j not in self.tested]] = False
         # A column that only one group saw joins no two groups.
         blind = Counter(j for j, _ in model.unseen)

@@ -31,7 +31,7 @@ from .ladder import fit_ladder, ladder_notices
 from .purification import Anchors, ColumnTests, column_tests, purification_notices, purify
 from .ratios import ALPHA, NO_TEST, ChiSquareTest
 from .refits import HeldModel, Refits, fit_from
-from .waves import drift, first_columns, wave_variables
+from .waves import drift, wave_variables
 
 #: The figures that are kept of each model.
 _STATISTICS = ("log_likelihood", "log_likelihood_error", "n_parameters", "aic", "bic", "converged")
@@ -42,7 +42,7 @@ _INDICES, _CHANGES = ("cfi", "rmsea", "srmr"), ("cfi", "rmsea")
 def invariance_dataset(configural: Analysis, workers: Workers) -> xr.Dataset:
     """Fit the ladder, test each column, and compare the groups with those that differ left free."""
     held, model = HeldModel.of(configural.fitted), configural.fitted.sample.model
-    shown = first_columns(model) if model.waves else list(range(len(model.names)))
+    shown = model.waves.first_columns() if model.waves else list(range(len(model.names)))
     given = model.partial.intersection(shown)
     anchors = Anchors(held.sample(SCALAR, given).model, held.structure)
     if lacking := anchors.lacking(given):

@@ -7,24 +7,17 @@ import numpy as np
 
 from ...arrays import FloatArray, IntArray
 from ...fitting.fitted import Fitted
-from ...model.model import Model
 from ...model.reporter import Variables
 from ...model.waves import Waves, at_wave
 from ...optimiser.blocks import Point, point_at, values_at
 from .differences import with_interval
 
 
-def first_columns(model: Model) -> list[int]:
-    """Return the column that stands for each item, which is its first."""
-    assert model.waves is not None
-    return [next(iter(columns.values())) for columns in model.waves.items.values()]
-
-
 def drift(fitted: Fitted, estimates: Point, j: int) -> FloatArray:
     """Return how much higher an item is answered at each wave than it would be with its first wave's parameters."""
     sample, structure, model = fitted.sample, fitted.structure, fitted.sample.model
     assert model.waves is not None
-    columns = next(own for own in model.waves.items.values() if j in own.values())
+    columns = model.waves.item_of(j)
     blocks, values = model.blocks(structure), values_at(estimates)
     first_wave = at_wave("", next(iter(columns)))
     as_first = {

@@ -19,7 +19,6 @@ from ...optimiser.starts import simpler_models
 from ...optimiser.uncertainty import Examined
 from ..likelihood import (
     RESAMPLE_PRECISION,
-    SAME_HESSIAN,
     STEPS_PER_HESSIAN,
     Curvature,
     LinkedLikelihood,
@@ -295,11 +294,8 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         return self
 
     def hessian(self, z: FloatArray) -> FloatArray:
-        known = self.resolution.curvature
-        if known is None or known.hessian is None or known.distance(known.z, z) > SAME_HESSIAN:
-            known = self.resolution.curvature = self._curvature(z, self._nearest(z))
-        assert known.hessian is not None
-        return self.identified(known.hessian, z)
+        hessian = self.resolution.hessian(z, lambda at: self._curvature(at, self._nearest(at)))
+        return self.identified(hessian, z)
 
     def row_scores(self, z: FloatArray) -> FloatArray:
         by_group: dict[int, list[FloatArray]] = {}

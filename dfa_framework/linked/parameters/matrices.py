@@ -111,6 +111,14 @@ class Matrices:
             ).T
         )
 
+    def through_factors(self, design: FloatArray) -> FloatArray:
+        """Return the part of `offsets` that comes through the factors' means."""
+        return self.factor_means(design) @ self.loadings.T
+
+    def own_offsets(self, design: FloatArray) -> FloatArray:
+        """Return the rest, from the exposure and the columns' own coefficients."""
+        return self.offsets(design) - self.through_factors(design)
+
     @cached_property
     def variances(self) -> FloatArray:
         """Those of the etas, if the factors' variances were 1."""

@@ -129,7 +129,7 @@ class BinnedLinked(BinnedPopulation):
         etas = slope * self._grid
         if column.variance is not None:
             # What comes through the factors shifts the latent response, and not the family.
-            own = (whole.offsets(self._design) - whole.factor_means(self._design) @ whole.loadings.T)[0, j]
+            own = whole.own_offsets(self._design)[0, j]
             variance = column.variance + slope**2 - whole.slopes[j] ** 2
             column, etas = replace(column, offset=own, variance=variance), etas + offset - own
         probabilities = self._in_bins[j](column, etas)

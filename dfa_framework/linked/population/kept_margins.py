@@ -15,7 +15,7 @@ import numpy as np
 from ...arrays import FloatArray, IntArray, in_runs
 from ...contracts.response_model import LatentResponse
 from ...model.population.views import InformationCurve
-from ..responses import Column, Responses, spread_over
+from ..responses import Column, Responses, shares_above, spread_over
 from .bin_curves import BinCurves
 from .population import FACTOR_VALUES, LinkedPopulation
 from .prediction import MomentCurves
@@ -38,13 +38,13 @@ class KeptMargins(LinkedPopulation):
     """A column's `responses` are its distributions (value, stratum), over all values of the factors."""
 
     def etas(self, design: FloatArray) -> FloatArray:
-        return np.hstack([self._offsets(design), self._shifts(design)])
+        return np.hstack([self.whole.own_offsets(design), self.whole.through_factors(design)])
 
     def _averaged(self, j: int, reach: int | None) -> tuple[Responses, FloatArray]:
         return self.responses(j), self._strata[1]
 
     def row_shares(self, starts: Sequence[IntArray], design: FloatArray) -> list[FloatArray]:
-        offsets, shifts = self._offsets(design).T, self._shifts(design).T
+        offsets, shifts = self.whole.own_offsets(design).T, self.whole.through_factors(design).T
         return [
             self._shifted(
                 j, BinCurves(self.model.observations[j], own)(self._family(j), offsets[j]), shifts[j]
@@ -90,15 +90,9 @@ class KeptMargins(LinkedPopulation):
         """Return a column's margin, whose eta is the offset."""
         return replace(self.column(j), variance=None)
 
-    def _offsets(self, design: FloatArray) -> FloatArray:
-        return self.whole.offsets(design) - self._shifts(design)
-
-    def _shifts(self, design: FloatArray) -> FloatArray:
-        return self.whole.factor_means(design) @ self.whole.loadings.T
-
     def _drawn(self, rng: np.random.Generator, etas: FloatArray, design: FloatArray) -> FloatArray:
-        values, offsets = np.empty(etas.shape, order="F"), self._offsets(design).T
-        for j, latent in enumerate(self._response.draw(rng, etas + self._shifts(design)).T):
+        values, offsets = np.empty(etas.shape, order="F"), self.whole.own_offsets(design).T
+        for j, latent in enumerate(self._response.draw(rng, etas + self.whole.through_factors(design)).T):
             above = self._response.exceeding(latent, 0.0, self.whole.variances[j])
             values[:, j] = self._family(j).quantiles(1 - above, offsets[j])
         return values
@@ -148,7 +142,11 @@ class KeptMargins(LinkedPopulation):
     def _predictions(self, j: int, design: FloatArray) -> MomentCurves:
         from scipy.interpolate import RectBivariateSpline
 
-        slope, offsets, shifts = self.whole.slopes[j], self._offsets(design)[:, j], self._shifts(design)[:, j]
+        slope, offsets, shifts = (
+            self.whole.slopes[j],
+            self.whole.own_offsets(design)[:, j],
+            self.whole.through_factors(design)[:, j],
+        )
         at_offsets = _covering(offsets, 0, _OFFSET_STEP)
         at_etas = _covering(shifts, _FACTOR_REACH * abs(slope), _ETA_STEP)
         margins = self._margins(j, at_offsets)
@@ -183,7 +181,7 @@ def _steps(functions: FloatArray, probabilities: FloatArray) -> FloatArray:
     from scipy.special import ndtri
 
     (n_values, n_rows), size = probabilities.shape, len(_tabulated())
-    above = probabilities[::-1].cumsum(axis=0)[::-1][1:].clip(0, 1)
+    above = shares_above(probabilities)
     place = ((_REACH - ndtri(above)) / _STEP).clip(1, size - 4)
     first, t = place.astype(np.intp), place % 1
     shares = (

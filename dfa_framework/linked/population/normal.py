@@ -53,7 +53,7 @@ class NormalLinked(NormalPopulation):
             # A normal margin is its latent response, rescaled.
             errors = errors / (1 + unit_variances(etas, loadings, whole.sd, whole.root))
             scales = np.sqrt(errors)
-        direct = whole.offsets(self._design) - factor_means @ whole.loadings.T
+        direct = whole.own_offsets(self._design)
         etas = scales[:, None] * etas
         means = means + direct * whole.units + factor_means @ loadings.T * scales
         return NormalMoments(means, etas @ etas.T + np.diag(errors))

@@ -157,7 +157,7 @@ class LinkedPopulation(Population):
             etas=whole.etas,
             means=whole.means_at_centre() + means,
             shifts=shifts,
-            offsets=np.zeros_like(shifts) if design is None else whole.offsets(design) - shifts,
+            offsets=np.zeros_like(shifts) if design is None else whole.own_offsets(design),
         )
 
     def information_curve(self, j: int, k: int) -> InformationCurve:

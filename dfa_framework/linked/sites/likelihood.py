@@ -18,7 +18,6 @@ from ...optimiser.serial import Evaluation, SerialLikelihood
 from ...optimiser.starts import simpler_models
 from ..likelihood import (
     RESAMPLE_PRECISION,
-    SAME_HESSIAN,
     STEPS_PER_HESSIAN,
     Curvature,
     LinkedLikelihood,
@@ -178,11 +177,7 @@ class SiteLikelihood(LinkedLikelihood, SerialLikelihood[Approximated]):
         return SiteProgress(**vars(super().warm_start(z)), grid=self.resolution.grid)
 
     def hessian(self, z: FloatArray) -> FloatArray:
-        known = self.resolution.curvature
-        if known is None or known.hessian is None or known.distance(known.z, z) > SAME_HESSIAN:
-            known = self.resolution.curvature = self._curvature(z)
-        assert known.hessian is not None
-        second, correction = known.hessian, self.resolution.correction
+        second, correction = self.resolution.hessian(z, self._curvature), self.resolution.correction
         if correction is not None and abs(correction.value) > _NEGLIGIBLE_ERROR:
             with np.errstate(all="ignore"):
                 differenced = self.pieces.exact_hessian(

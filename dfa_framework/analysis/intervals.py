@@ -23,7 +23,7 @@ from ..model.structure import Part, Structure
 from ..optimiser.blocks import Address, Block, Point, point_at, reported_at
 from ..optimiser.information import examine
 from ..optimiser.likelihood import Maximum, VastLikelihood
-from ..optimiser.profiles import Limit, NewtonLimit, find_limits, solve_limits
+from ..optimiser.profiles import Gap, Limit, NewtonLimit, find_limits, solve_limits
 from ..optimiser.runs import value_at
 from ..optimiser.uncertainty import Covariance, Examined
 from ..results.restore import restore_counted, restore_population
@@ -169,7 +169,7 @@ class _Profiles:
 
         target *= self._design_factor(block, label)
         with np.errstate(all="ignore"):
-            return NewtonLimit(self.likelihood, examined, self._value, outward, target)
+            return NewtonLimit(self.likelihood, examined, self._value, outward, target, self._gap)
 
     def by_refits(self, block: Block, label: str, side: int) -> Limit:
         """Return the search that holds a coordinate. An entry of a simplex is first given one of its own."""
@@ -186,6 +186,10 @@ class _Profiles:
     def _examined(self) -> Examined:
         (examined,) = examine([self.likelihood], [Maximum(self._z, self._rough_value, self._rough_value)])
         return examined
+
+    @cached_property
+    def _gap(self) -> Gap:
+        return Gap.at(self.likelihood, self._examined)
 
     def _gradient(self, block: Block, label: str, z: FloatArray) -> FloatArray:
         """Return the direction in which a parameter rises."""

@@ -146,6 +146,10 @@ class Likelihood(ABC):
         """Return the exact value at a point where a profile found this one, which may be an approximation's."""
         return value
 
+    def gradient_error(self, z: FloatArray) -> FloatArray:
+        """Return what the gradient of `exact_value` adds to the approximation's. Its noise is smooth in ``z``."""
+        return np.zeros(len(z))
+
     def resumed(self, z: FloatArray) -> FloatArray:
         """Return the point from which a refined likelihood goes on: this one, or the usual one of its equals."""
         return z

@@ -5,10 +5,16 @@ The fall is measured as the root of the deviance, which is about linear in the d
 At a limit the gradient is parallel to the parameter's own, and the fall is the given one. Near a regular maximum,
 Newton's method solves both at once in a few evaluations (Venzon and Moolgavkar, 1988). Where it does not, as next to an
 edge, the limit is bracketed by refits.
+
+Where the likelihood is approximated, the exact value is dear. After a move d from the maximum, the gap between the two
+has changed by e' d + d' E d / 2. One exact gradient gives e. For v drawn from the estimates' distribution, and u a move
+of one standard error, the mean square of u' E v is at least (u' E u)^2. So a few more gradients, which give E v, show
+which limits need the exact value.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,10 +36,31 @@ _OVERSHOOT, _BRACKET_MARGIN = 1.02, 0.03
 _NARROWEST = 1e-8
 #: Newton's method is given up after so many evaluations.
 _MOST_STEPS = 12
-#: Its last step is not checked, so that step may change the root deviance by the first, and gain the second.
-_LAST_CHANGE, _LAST_GAIN = 0.02, 1e-3
+#: So many draws measure an approximation's error. It is ignored if it moves a limit by less than this many standard
+#: errors, which is about what the noise of the exact value would.
+_DRAWS, _NEGLIGIBLE = 3, 5e-3
 #: A coordinate on an edge is held this far inside it, where its gradient shows whether it would stay.
 _OFF_EDGE = 1e-5
+
+
+class Gap(NamedTuple):
+    """What the exact value adds to a likelihood's approximation, about the maximum."""
+
+    slope: FloatArray
+    #: The products E v (draw, coordinate).
+    products: FloatArray
+
+    @classmethod
+    def at(cls, likelihood: Likelihood, maximum: Examined) -> "Gap":
+        z = maximum.z
+        variances, axes = np.linalg.eigh(maximum.covariance.times(np.eye(len(z))))
+        draws = np.random.default_rng(0).normal(size=(_DRAWS, len(z))) * np.sqrt(variances.clip(0)) @ axes.T
+        slope, *moved = (likelihood.gradient_error(point) for point in (z, *(z + draws)))
+        return cls(slope, np.array(moved) - slope)
+
+    def bend(self, move: FloatArray, length: float) -> float:
+        """Return about the most that the slope can miss after a move of this length in standard errors."""
+        return length * float(np.sqrt(np.mean((self.products @ move) ** 2))) / 2
 
 
 @dataclass
@@ -48,6 +75,7 @@ class NewtonLimit:
     outward: Callable[[FloatArray], FloatArray]
     #: The root deviance at the limit.
     target: float
+    gap: Gap
     z: FloatArray = field(init=False)
     is_found: bool = False
 
@@ -55,8 +83,10 @@ class NewtonLimit:
         z, middle = self.maximum.z, self.likelihood.coordinates.edges.mean(axis=0)
         self._inward = np.sign(middle - z) * self.maximum.on_edge
         self.z = z + self.target * self._ridge(z) + _OFF_EDGE * self._inward
-        #: What the exact value adds to the likelihood's approximation, and whether that was taken near the limit.
+        #: What the exact value adds to the approximation and the gap's slope, and whether that was taken near the limit.
         self._correction, self._is_corrected = self.value - self.maximum.value, False
+        #: The length of the steps so far, in standard errors.
+        self._travelled = 0.0
 
     @property
     def is_pending(self) -> bool:
@@ -67,7 +97,9 @@ class NewtonLimit:
 
     def step(self, value: float, gradient: FloatArray) -> None:
         """Move on from ``z``, where the likelihood has this value and gradient."""
-        ridge = self._ridge(self.z)
+        ridge, move = self._ridge(self.z), self.z - self.maximum.z
+        rough, value = value, value + self.gap.slope @ move
+        gradient = np.where(self.likelihood.coordinates.free, gradient + self.gap.slope, 0)
         slope = gradient @ ridge
         # The other parameters go to their best, with this one held.
         to_ridge = slope * ridge - self.maximum.covariance.times(gradient)
@@ -76,16 +108,22 @@ class NewtonLimit:
         def root() -> float:
             return float(np.sqrt(2 * (value + self._correction - gain - self.value)))
 
-        def is_near() -> bool:
-            return bool(gain < _LAST_GAIN and abs(root() - self.target) < _LAST_CHANGE)
+        def length() -> float:
+            return float(np.sqrt(2 * gain + (root() - self.target) ** 2))
 
-        if is_near() and not self._is_corrected:
-            self._correction, self._is_corrected = self.likelihood.exact_value(self.z, value) - value, True
+        def is_near() -> bool:
+            # A step misses by its square, times a bend that shows in how far the limit is from Wald's.
+            bend = (self._travelled + length()) / self.target**2
+            return bend * length() ** 2 < _CLOSE / 2
+
+        is_trusted = self.gap.bend(move, self.target + self._travelled) < _NEGLIGIBLE * self.target
+        if is_near() and not (is_trusted or self._is_corrected):
+            self._correction, self._is_corrected = self.likelihood.exact_value(self.z, rough) - value, True
         was_near = is_near()
         # NaN ends the search: the profile does not fall outward, or a coordinate would leave its edge.
         is_regular = slope > 0 and (gradient * self._inward >= 0).all()
         along = (self.target - root()) * root() / slope if is_regular else np.nan
-        self.z = self.z + to_ridge + along * ridge
+        self.z, self._travelled = self.z + to_ridge + along * ridge, self._travelled + length()
         self.is_found = was_near and self.is_pending
 
     def _ridge(self, z: FloatArray) -> FloatArray:
@@ -102,7 +140,7 @@ def solve_limits(limits: Sequence[NewtonLimit]) -> None:
         for _ in range(_MOST_STEPS):
             outcomes = evaluate([limit.likelihood for limit in pending], [limit.z[None] for limit in pending])
             for limit, ((value,), (gradient,)) in zip(pending, outcomes, strict=True):
-                limit.step(value, np.where(limit.likelihood.coordinates.free, gradient, 0))
+                limit.step(value, gradient)
             left = [limit for limit in pending if limit.is_pending]
             advance(len(pending) - len(left))
             pending = left

@@ -50,7 +50,7 @@ _SUSPECT_ERROR = 5e-3
 #: The approximation's Hessian can be off by a tenth where its value is off by more than this. The exact one is
 #: then used if this effort pays for it, which is about a second.
 _NEGLIGIBLE_ERROR, _HESSIAN_EFFORT = 0.05, 1e7
-#: A profile needs the exact value at hundreds of points.
+#: A profile may need the exact value at hundreds of points.
 _PROFILE_EFFORT = FREE_EFFORT / 3
 #: The gradient is corrected up to this many times. Each leaves about a tenth of the bias.
 _MOST_GRADIENTS = 3
@@ -167,6 +167,17 @@ class SiteLikelihood(LinkedLikelihood, SerialLikelihood[Approximated]):
         with np.errstate(all="ignore"):
             added = self.pieces.exact(found, self._seed, _PROFILE_EFFORT, with_gradient=False, target=np.inf)
         return -found.log_likelihood - added.total
+
+    def gradient_error(self, z: FloatArray) -> FloatArray:
+        if self.geometry.n_sites == 1:
+            return super().gradient_error(z)
+        found = self._at(z)
+        if not np.isfinite(found.log_likelihood):
+            return np.full(len(z), np.nan)
+        with np.errstate(all="ignore"):
+            added = self.pieces.exact(found, self._seed, _PROFILE_EFFORT, with_gradient=True, target=np.inf)
+        assert added.gradients is not None
+        return np.asarray(-found.gradient - added.gradients.mean(axis=0) - self.objective(found)[1])
 
     def resumed(self, z: FloatArray) -> FloatArray:
         if self.resolution.resume is not None:

@@ -92,6 +92,9 @@ class LinkedLikelihood(Likelihood):
         curvature = None if known is None else Curvature(z, None, known.information)
         return Progress(z, curvature, anchors=self.resolution.anchors)
 
+    def expect_hessian(self, z: FloatArray, hessian: FloatArray) -> None:
+        self.resolution.curvature = Curvature.of(z, hessian, self.n, is_exact=False)
+
     def may_reach_edge(self, z: FloatArray) -> BoolArray:
         return self.coordinates.nearing_edge(z)
 

@@ -142,6 +142,10 @@ class Likelihood(ABC):
         """Return a `resolution` from which a fit to a similar sample can start, if that saves time."""
         return None
 
+    def expect_hessian(self, z: FloatArray, hessian: FloatArray) -> None:
+        """Take a similar model's Hessian as the stand-in for the information about ``z``, if that saves time."""
+        return
+
     def exact_value(self, z: FloatArray, value: float) -> float:
         """Return the exact value at a point where a profile found this one, which may be an approximation's."""
         return value

@@ -83,7 +83,7 @@ class NewtonLimit:
         z, middle = self.maximum.z, self.likelihood.coordinates.edges.mean(axis=0)
         self._inward = np.sign(middle - z) * self.maximum.on_edge
         self.z = z + self.target * self._ridge(z) + _OFF_EDGE * self._inward
-        #: What the exact value adds to the approximation and the gap's slope, and whether that was taken near the limit.
+        #: The gap, less what its slope gives, and whether that was taken near the limit.
         self._correction, self._is_corrected = self.value - self.maximum.value, False
         #: The length of the steps so far, in standard errors.
         self._travelled = 0.0
@@ -98,7 +98,7 @@ class NewtonLimit:
     def step(self, value: float, gradient: FloatArray) -> None:
         """Move on from ``z``, where the likelihood has this value and gradient."""
         ridge, move = self._ridge(self.z), self.z - self.maximum.z
-        rough, value = value, value + self.gap.slope @ move
+        rough, value = value, value + float(self.gap.slope @ move)
         gradient = np.where(self.likelihood.coordinates.free, gradient + self.gap.slope, 0)
         slope = gradient @ ridge
         # The other parameters go to their best, with this one held.

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -12,6 +13,8 @@ import dfa_framework as dfa
 from dfa_framework.analysis.fitting import read_for
 from dfa_framework.fitting.candidates import fit_indicators
 from dfa_framework.fitting.parallel import Workers
+from dfa_framework.linked.sites.likelihood import SiteLikelihood
+from dfa_framework.optimiser import profiles
 
 LOGISTIC = np.pi**2 / 3
 #: The kinds of column, the structure, the slope, the number of rows, and the oracle's grid.
@@ -148,6 +151,22 @@ def test_intervals_end_where_the_profile_has_fallen(cases, fitted, name, node, l
         assert ends[0] < cases.reported(result, address) < ends[1]
         falls = [top - surface.maximum((address, end)) for end in ends]
         assert falls == pytest.approx([stats.chi2.ppf(0.9, 1) / 2] * 2, abs=0.03)
+
+
+def test_only_the_limits_that_need_it_take_the_exact_value(fitted, monkeypatch):
+    (result, _), points, exact_value = fitted("three"), [], SiteLikelihood.exact_value
+    monkeypatch.setattr(
+        SiteLikelihood, "exact_value", lambda *call: points.append(call) or exact_value(*call)
+    )
+    screened, n_screened = result.dfa.intervals(names=["A", "B", "a"]), len(points)
+    monkeypatch.setattr(profiles, "_NEGLIGIBLE", 0)
+    exact = result.dfa.intervals(names=["A", "B", "a"])
+    assert n_screened < len(points) - n_screened
+    for prefix, end in product(("factor", "unique"), ("lower", "upper")):
+        gaps = (screened - exact)[f"{prefix}_{end}"] / (
+            exact[f"{prefix}_{end}"] - result[f"{prefix}_estimate"]
+        )
+        assert abs(gaps).max() < 0.005
 
 
 CORRELATIONS = [("A", "correlation[B]"), ("A", "correlation[C]"), ("B", "correlation[C]")]

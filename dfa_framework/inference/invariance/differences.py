@@ -31,7 +31,7 @@ def effects(fitted: Fitted, estimates: Point, j: int) -> FloatArray:
     for group in range(1, len(gaps)):
         own = point_of_group(point, group)
         with_own, with_reference = (
-            model.group_population(sample, structure, at, group).moments.mean[j]
+            model.group_population(sample, structure, at, group).mean(j)
             for at in (own, {**own, **of_reference})
         )
         gaps[group] = with_own - with_reference

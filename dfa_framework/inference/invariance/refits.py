@@ -1,6 +1,6 @@
 """One model of one sample, refitted with more or less of it shared between the groups."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple, Self
@@ -28,7 +28,7 @@ from ...optimiser.multistart import refine
 from ...optimiser.runs import best, run
 from ...spec.model import Spec
 from .ratios import ALPHA, ChiSquareTest
-from .scores import ScoreTest, score_tests
+from .scores import FreeHessian, ScoreTest, score_tests
 
 #: A part, and those of its columns that are free.
 _Key = tuple[Part, frozenset[int]]
@@ -64,10 +64,14 @@ class HeldModel:
         return Sample(build_model(spec, self.codings, self.rows.largest(), self.design), self.rows)
 
 
-def climb(sample: Sample, part: Part, start: Point) -> tuple[Likelihood, Maximum]:
+def climb(
+    sample: Sample, part: Part, start: Point, guide: FreeHessian | None = None
+) -> tuple[Likelihood, Maximum]:
     """Maximise a part's likelihood from the estimates of a similar model, as roughly as a search would."""
     likelihood = sample.model.likelihood(sample, part)
     coordinates, z = likelihood.coordinates, sample.model.form(sample, part, likelihood).fitted(start)
+    if guide and guide.addresses.keys() == coordinates.addresses.keys():
+        likelihood.expect_hessian(z, guide.hessian_in(coordinates))
     # A parameter that starts on an edge stays there, although the new model may want it elsewhere.
     inside = coordinates.inside(z)
     starts = [Start(z)] if np.allclose(inside, coordinates.fold(z)) else [Start(z), Start(inside)]
@@ -75,11 +79,13 @@ def climb(sample: Sample, part: Part, start: Point) -> tuple[Likelihood, Maximum
     return refine(likelihood, best(ends), final=False)
 
 
-def fit_from(sample: Sample, structure: Structure, start: Point) -> Fitted:
+def fit_from(
+    sample: Sample, structure: Structure, start: Point, guides: Mapping[Part, FreeHessian] | None = None
+) -> Fitted:
     """Fit a structure with care, from the estimates of a similar model."""
     rough = {}
     for part in sample.model.parts(structure):
-        likelihood, maximum = climb(sample, part, start)
+        likelihood, maximum = climb(sample, part, start, (guides or {}).get(part))
         score = sample.criterion(part, maximum.value, likelihood.coordinates.n_free)
         rough[part] = PartFit(maximum, likelihood.resolution, score)
     polished = polish_parts(sample, list(rough.items()))
@@ -110,6 +116,8 @@ class Refits:
         self._known: dict[_Key, _Refit] = {}
         #: By the nested model and the column, the score tests that stand in for a refit.
         self._screened: dict[tuple[_Key, int], ScoreTest] = {}
+        #: Each part's first Hessian, for which the most columns were free.
+        self.guides: dict[Part, FreeHessian] = {}
         point = scalar.point()
         self._fit({_key(part, given): point for part in self._parts})
 
@@ -162,8 +170,12 @@ class Refits:
             ]
             if len(untested) > _FEW_COLUMNS:
                 nested, all_free = (self._held.sample(SCALAR, freed) for freed in (free, {*free, *untested}))
-                tests = score_tests(nested, all_free, part, self._known[key].point, untested)
-                self._screened |= {(key, j): score for j, score in tests if score.test.p_value >= ALPHA}
+                if screening := score_tests(nested, all_free, part, self._known[key].point, untested):
+                    guide, tests = screening
+                    self.guides.setdefault(part, guide)
+                    self._screened |= {
+                        (key, j): score for j, score in tests.items() if score.test.p_value >= ALPHA
+                    }
 
     def _score_test(self, j: int, free: frozenset[int]) -> ScoreTest | None:
         return self._screened.get((self._key(j, free), j))
@@ -180,9 +192,11 @@ class Refits:
         return _key(self._part_of[j], free)
 
     def _fit(self, starts: dict[_Key, Point]) -> None:
-        tasks = [(key, start) for key, start in starts.items() if key not in self._known]
+        tasks = [
+            (key, start, self.guides.get(key[0])) for key, start in starts.items() if key not in self._known
+        ]
         with progress.task("Refitting", len(tasks)) as advance:
-            for (key, _), refit in zip(
+            for (key, *_), refit in zip(
                 tasks, self._workers.map(partial(_refit, self._held), tasks), strict=True
             ):
                 self._known[key] = refit
@@ -193,9 +207,9 @@ def _key(part: Part, free: frozenset[int]) -> _Key:
     return part, free.intersection(part.indicators)
 
 
-def _refit(held: HeldModel, task: tuple[_Key, Point]) -> _Refit:
-    (part, free), start = task
+def _refit(held: HeldModel, task: tuple[_Key, Point, FreeHessian | None]) -> _Refit:
+    (part, free), start, guide = task
     sample = held.sample(SCALAR, free)
-    likelihood, maximum = climb(sample, part, start)
+    likelihood, maximum = climb(sample, part, start, guide)
     point = sample.model.form(sample, part, likelihood).shown_point(maximum.z)
     return _Refit(-maximum.value, likelihood.coordinates.n_free, point, maximum.converged, maximum.z)

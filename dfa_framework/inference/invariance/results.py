@@ -57,7 +57,9 @@ def invariance_dataset(configural: Analysis, workers: Workers) -> xr.Dataset:
         tested = purify(refits, anchors, given, len(model.names))
         with progress.task("Comparing the groups"):
             if tested.free != given:
-                final = fit_from(held.sample(SCALAR, tested.free), held.structure, refits.point(tested.free))
+                final = fit_from(
+                    held.sample(SCALAR, tested.free), held.structure, refits.point(tested.free), refits.guides
+                )
             sample = final.sample
             of_ladder, on_indices = _ladder(fits, final)
             if model.waves:

@@ -27,11 +27,13 @@ def drift(fitted: Fitted, estimates: Point, j: int) -> FloatArray:
         if node == j
     }
     own, with_first = (
-        model.population(sample, structure, point_at(blocks, at)).moments.mean
-        for at in (values, values | as_first)
+        model.population(sample, structure, point_at(blocks, at)) for at in (values, values | as_first)
     )
     gaps = np.array(
-        [own[columns[w]] - with_first[columns[w]] if w in columns else 0.0 for w in model.waves.names]
+        [
+            own.mean(columns[w]) - with_first.mean(columns[w]) if w in columns else 0.0
+            for w in model.waves.names
+        ]
     )
     return gaps if model.codings[j].reversed_from is None else 0 - gaps
 

@@ -108,7 +108,9 @@ class Geometry:
     def loadings(self, z: FloatArray, columns: IntArray | slice = slice(None)) -> FloatArray:
         """Return the loadings (..., column, factor)."""
         places = self.loading_places[columns]
-        return np.where(places >= 0, capped(z[..., places], *self.slope.domain)[0], 0)
+        loadings = np.zeros((*z.shape[:-1], *places.shape))
+        loadings[..., places >= 0] = capped(z[..., places[places >= 0]], *self.slope.domain)[0]
+        return loadings
 
     def root(self, z: FloatArray) -> FloatArray:
         """Return the root (row of z, factor, source) of the factors' correlations."""

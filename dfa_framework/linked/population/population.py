@@ -334,6 +334,10 @@ class LinkedPopulation(Population):
         origin, values = column.recorded(self.responses(j))
         return origin, self._curves_of(j, np.array([values, values**2]))
 
+    def mean(self, j: int) -> float:
+        origin, curves = self._moment_curves(j)
+        return float(origin + self._column_figures(j, curves)[0])
+
     @cached_property
     def column_moments(self) -> ColumnMoments:
         if not self.model.has_many_columns:

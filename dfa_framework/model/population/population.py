@@ -175,6 +175,10 @@ class Population(ABC):
             moments.mean[:d], moments.sd[:d] ** 2, moments.explained, moments.correlation[:d, d:]
         )
 
+    def mean(self, j: int) -> float:
+        """Return one column's mean."""
+        return float(self.column_moments.mean[j])
+
     @cached_property
     def strata(self) -> tuple[FloatArray, FloatArray]:
         """The distinct rows of the design that the sample has in this group, and their weights."""

@@ -52,6 +52,6 @@ def test_different_data_are_named_by_the_models_places(counts):
 
 
 def test_stated_linked_factors_give_the_same_table_on_workers(counts, monkeypatch):
-    monkeypatch.setattr(module, "_SECONDS_PER_CELL", 1)
+    monkeypatch.setattr(module, "_CELLS_FOR_WORKERS", 0)
     fields = {"loadings": "linked", "factors": ONE_FACTOR, "modifiers": []}
     xr.testing.assert_identical(dfa.compare(counts, n_jobs=2, **fields), dfa.compare(counts, **fields))

@@ -1,27 +1,56 @@
-"""Work that would take minutes: it is announced before it starts, and costly searches are shared."""
+"""Long work: it is announced from its pace or when its time is up, and costly searches are shared."""
 
 import itertools
+import threading
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
+from rich.console import Console
 
 import dfa_framework as dfa
+from dfa_framework import progress
 from dfa_framework.cli import main
-from dfa_framework.fitting.scorer import Scorer
+from dfa_framework.cli.progress import _Bars
+from dfa_framework.fitting import contest, parallel
+from dfa_framework.optimiser import bfgs
 
 
-class Started(BaseException):
-    """Ends a fit at its first step. The command lets it through."""
+class Clock:
+    """Stands for the clock and for its timers. Time passes only when it is told to."""
+
+    def __init__(self):
+        self.now, self.timers = 0, []
+
+    def timer(self, seconds, function):
+        timer = threading.Thread(target=function)
+        timer.start, timer.cancel = lambda: self.timers.append(timer), lambda: setattr(timer, "due", np.inf)
+        timer.due = self.now + seconds
+        return timer
+
+    def wait(self, seconds):
+        self.now += seconds
+        for timer in [timer for timer in self.timers if timer.due <= self.now]:
+            self.timers.remove(timer)
+            threading.Thread.start(timer)
+            timer.join()
 
 
 @pytest.fixture
-def never_fitting(monkeypatch):
-    def stop(*_):
-        raise Started
+def clock(monkeypatch):
+    clock = Clock()
+    monkeypatch.setattr(progress, "monotonic", lambda: clock.now)
+    monkeypatch.setattr(progress, "Timer", clock.timer)
+    return clock
 
-    monkeypatch.setattr(Scorer, "fit", stop)
+
+@pytest.fixture
+def slow_steps(clock, monkeypatch):
+    """Each step of the optimiser takes ten seconds."""
+    step = bfgs._step
+    monkeypatch.setattr(bfgs, "_step", lambda *arguments: (clock.wait(10), step(*arguments)))
 
 
 def spread_counts(n, d, mean=300, seed=0):
@@ -32,49 +61,129 @@ def spread_counts(n, d, mean=300, seed=0):
 
 
 def slow_warnings(call):
-    with warnings.catch_warnings(record=True, action="always") as caught, pytest.raises(Started):
+    with warnings.catch_warnings(record=True, action="always") as caught:
         call()
-    return [str(own.message) for own in caught if own.message.code == "slow"]
+    return [warning for warning in caught if warning.message.code == "slow"]
+
+
+def test_a_task_tells_the_time_left_from_its_pace(clock):
+    task = progress.Task("Counting", 10)
+    task.advance(1)
+    assert task.seconds_left is None, "it has not run long enough to show a pace"
+    clock.wait(20)
+    task.advance(1)
+    assert task.seconds_left == 80
+    clock.wait(4)
+    assert task.seconds_left == 76
+    clock.wait(100)
+    assert task.seconds_left == 70, "a unit that overruns takes nothing from the others"
+
+
+def test_the_bar_shows_that_time_within_80_columns(clock):
+    bars, console = _Bars(), Console(width=80, record=True)
+    with progress.listening(bars.follow), progress.task("Fitting candidates", 65_535) as advance:
+        clock.wait(100)
+        advance(10_000)
+        console.print(bars)
+    assert console.export_text().split()[-6:] == ["100", "s", "10,000/65,535", "9", "min", "left"]
+
+
+def test_a_pace_that_promises_long_work_is_told_at_once_and_only_once(clock):
+    said = []
+    with (
+        progress.watching(said.append),
+        progress.watching(pytest.fail),
+        progress.task("Outer", 1, "Do less."),
+        progress.task("Inner", 100) as advance,
+    ):
+        clock.wait(6)
+        advance(2)
+        assert said == ["Inner may take about 5 min more, since 2 of 100 took 6 s. Do less."]
+        clock.wait(600)
+        advance(2)
+    assert len(said) == 1
+
+
+def test_short_work_is_not_told_nor_is_silenced_work(clock):
+    with progress.watching(pytest.fail), progress.task("Short", 3) as advance:
+        clock.wait(10)
+        advance(1)
+    with progress.silenced(), progress.watching(pytest.fail), progress.task("Long", 100) as advance:
+        clock.wait(600)
+        advance(1)
+    assert not clock.timers or all(timer.due == np.inf for timer in clock.timers)
 
 
 @pytest.mark.parametrize(
-    "call",
+    ("call", "advice"),
     [
-        lambda: dfa.fit(spread_counts(5000, 60), family="poisson"),
-        lambda: dfa.fit(spread_counts(2000, 16, mean=10), family="poisson", search="exhaustive"),
-        lambda: dfa.compare(spread_counts(5000, 30), loadings="unit"),
+        (lambda counts: dfa.fit(counts, family="poisson"), "Stated `factors`"),
+        (lambda counts: dfa.fit(counts, family="poisson", factors={"F": ["y*"]}), "Fewer `columns` or rows"),
+        (
+            lambda counts: dfa.cross_validate(counts, [{"family": "poisson"}], folds=2),
+            "Stated `factors`",
+        ),
     ],
 )
-def test_long_work_is_announced_once_before_anything_is_fitted(never_fitting, call):
-    (message,) = slow_warnings(call)
-    assert "may take minutes" in message
-    assert "`factors`" in message
+def test_one_long_run_of_the_optimiser_is_told_once_at_the_callers_line(slow_steps, call, advice):
+    (warning,) = slow_warnings(lambda: call(spread_counts(100, 3, mean=3)))
+    assert str(warning.message).startswith("This has taken 25 s")
+    assert advice in str(warning.message)
+    assert warning.filename == __file__
 
 
-def test_short_work_is_not(never_fitting):
-    assert not slow_warnings(lambda: dfa.fit(spread_counts(1000, 10, mean=3), family="poisson"))
-    assert not slow_warnings(
-        lambda: dfa.fit(spread_counts(5000, 60), family="poisson", factors={"F": ["y[012]"]})
-    )
+def test_it_is_told_while_workers_have_the_work(clock, monkeypatch):
+    def slow_workers(function, tasks, n_jobs):
+        clock.wait(30)
+        with progress.silenced():
+            return list(map(function, tasks))
+
+    monkeypatch.setattr(contest, "_CELLS_FOR_WORKERS", 0)
+    monkeypatch.setattr(parallel, "in_parallel", slow_workers)
+    fields = {"loadings": "linked", "factors": {"F": ["y*"]}, "modifiers": []}
+    (warning,) = slow_warnings(lambda: dfa.fit(spread_counts(100, 3, mean=3), n_jobs=2, **fields))
+    assert "Comparing families" in str(warning.message)
 
 
-def test_the_command_says_so_at_once(never_fitting, tmp_path, capsys):
-    spread_counts(5000, 60).to_csv(tmp_path / "counts.csv", index=False)
-    with pytest.raises(Started):
-        main(["fit", str(tmp_path / "counts.csv"), "--family", "poisson"])
-    assert "Warning (slow): Fitting this model to 5,000 rows of 60 columns" in capsys.readouterr().err
+def test_a_slow_machine_gets_the_same_result_even_if_warnings_are_errors(clock, request):
+    counts = spread_counts(100, 3, mean=3)
+    quick = dfa.fit(counts, family="negative_binomial")
+    request.getfixturevalue("slow_steps")
+    with warnings.catch_warnings(record=True) as shown:
+        warnings.filterwarnings("error", ".*may take")
+        xr.testing.assert_identical(dfa.fit(counts, family="negative_binomial"), quick)
+    assert [warning.message.code for warning in shown] == ["slow"]
+
+
+def test_the_command_says_so_at_once(slow_steps, tmp_path, capsys):
+    spread_counts(100, 3, mean=3).to_csv(tmp_path / "counts.csv", index=False)
+    assert main(["fit", str(tmp_path / "counts.csv"), "--family", "poisson"]) == 0
+    assert capsys.readouterr().err.startswith("Warning (slow): This has taken 25 s")
 
 
 def test_replicates_are_announced_from_the_pace_of_the_first(monkeypatch):
     result = dfa.fit(spread_counts(100, 3, mean=3), family="poisson")
-    clock = itertools.count(step=60)
-    monkeypatch.setattr("dfa_framework.inference.replicates.monotonic", lambda: next(clock))
+    ticks = itertools.count(step=60)
+    monkeypatch.setattr(progress, "monotonic", lambda: next(ticks))
     with pytest.warns(
-        dfa.DFAWarning, match="the other 4 replicates may take minutes, very roughly 4"
+        dfa.DFAWarning, match=r"Bootstrapping may take about \d+ min more.*More workers"
     ) as caught:
         boot = dfa.bootstrap(result, replicates=5)
-    assert [own.message.code for own in caught].count("slow") == 1
+    assert [warning.message.code for warning in caught].count("slow") == 1
     assert "slow" not in boot.attrs["warnings"]
+
+
+def test_a_search_that_counts_its_candidates_still_runs():
+    class Lone(dfa.Search):
+        name = "lone"
+
+        def n_candidates(self, n_indicators):
+            return n_indicators
+
+        def search(self, problem):
+            return list(range(len(problem.indicators)))
+
+    assert dfa.fit(spread_counts(100, 3, mean=3), family="poisson", search=Lone()).dfa.factors == {}
 
 
 def test_models_of_large_counts_share_a_search_and_the_winner_is_that_of_separate_searches():

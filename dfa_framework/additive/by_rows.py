@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import FloatArray, IntArray
 from ..model.columns.components import IMPOSSIBLE
 from ..optimiser.blocks import Node
+from ..optimiser.likelihood import CALL_ENTRIES
 from ..optimiser.serial import Evaluation, SerialLikelihood
 from .nodes import TreeNode
 
@@ -31,6 +32,11 @@ class ScoredRows(NamedTuple):
         for node, of_node in self.scores.items():
             scores[self.places[node]] += of_node
         return scores
+
+
+def entries_of_sums(root: TreeNode, n_terms: int) -> int:
+    """Return the entries of sums with so many terms in all: each component's value there, and its derivatives."""
+    return sum(CALL_ENTRIES + n_terms * (1 + node.component.size) for node in root.walk())
 
 
 class RowLikelihood(SerialLikelihood[FloatArray]):

@@ -22,8 +22,6 @@ TAILS = 16
 _RUN = 16
 #: A tail too small for 1 - cdf is summed over this many values.
 _TAIL_TERMS = 12
-#: The nanoseconds for an entry of a table or of its derivative, and for an input of a sum.
-_ENTRY_COST, _INPUT_COST = 8, 3
 
 
 class Table(NamedTuple):
@@ -48,7 +46,7 @@ class Sum(NamedTuple):
 class DenseTree(Protocol):
     """A tree whose likelihood is cheaper as matrix products than as sums in a circuit."""
 
-    cost: int
+    n_entries: int
 
     def __call__(self, values: FloatArray, adjoint: FloatArray, counting: bool) -> float:
         """Return the log-likelihood, and add its derivative by each value to ``adjoint``."""
@@ -70,11 +68,11 @@ class Circuit:
     decays: dict[Node, tuple[float, float]] = field(default_factory=dict)
 
     @property
-    def cost(self) -> int:
-        """About the nanoseconds of one evaluation, and a tenth of its bytes."""
+    def n_entries(self) -> int:
+        """The entries of the tables and of their derivatives, the inputs of the sums, and the dense trees' own."""
         entries = sum(len(table.x) * (1 + table.distribution.size) for table in self.tables)
         inputs = sum(len(step.inputs) for step, _ in self.sums)
-        return _ENTRY_COST * entries + _INPUT_COST * inputs + sum(tree.cost for tree in self.dense_trees)
+        return entries + inputs + sum(tree.n_entries for tree in self.dense_trees)
 
     def reserve(self, count: int) -> int:
         """Return the first of ``count`` new numbers."""

@@ -16,7 +16,7 @@ from ..optimiser.coordinates import Coordinates
 from ..optimiser.likelihood import Hints, Maximum, Start
 from ..optimiser.runs import value_at
 from ..optimiser.starts import simpler_models
-from .by_rows import RowLikelihood, ScoredRows
+from .by_rows import RowLikelihood, ScoredRows, entries_of_sums
 from .integral import distinct_rows, leaves, quadrature_at
 from .nodes import TreeNode
 
@@ -25,8 +25,6 @@ _LITTLE, _SOME, _MOST = -2.0, 0.5, 2.5
 #: The most that halving the steps may move the log-likelihood, in a search and at its end. They are halved
 #: up to so many times, which resolves a factor with a coefficient of variation of 1%.
 _ROUGH_CHANGE, _FINAL_CHANGE, FINEST_LEVEL = 0.25, 5e-4, 6
-#: The nanoseconds for a component's density and its derivatives at one node, and for a call.
-_NODE_COST, _CALL_COST = 30, 100_000
 #: The information gets this much for each individual, so that it is positive definite.
 _RIDGE_PER_ROW = 1e-3
 #: A tied row whose last quadrature point has this posterior weight is near diverging.
@@ -65,9 +63,8 @@ class DensityLikelihood(RowLikelihood):
         self.patterns = [patterns for _, _, patterns in trees]
         self._has_factor = any(root.children for root in roots)
         n_nodes = len(quadrature_at(level).share) if self._has_factor else 1
-        self.cost = sum(
-            (len(rows.values) + 1) * (_CALL_COST + _NODE_COST * n_nodes * len(rows.weights))
-            for rows, _ in self._runs
+        self.n_entries = sum(
+            entries_of_sums(rows.root, n_nodes * len(rows.weights)) for rows, _ in self._runs
         )
 
     def starts(self, hints: Hints) -> list[Start]:

@@ -29,11 +29,11 @@ from .unit_tree import add_rows, add_tree
 _LITTLE, _SOME, _NEARLY_ALL = -2.5, 0.0, 3.5
 #: The most that doubling a factor's states may move the log-likelihood, in a search and at its end.
 _ROUGH_CHANGE, _FINAL_CHANGE = 0.05, 5e-4
-#: From this cost, each simpler model gets one start and not three.
-_COSTLY = 1e6
-#: The budget for a winner's random starts. With one parameter to a component few are needed, since the
+#: From this many entries, each simpler model gets one start and not three.
+_LARGE = 200_000
+#: The entries for a winner's random starts. With one parameter to a component few are needed, since the
 #: three degrees of sharing have covered nearly all there is; else three for each parameter, up to a limit.
-_RANDOM_BUDGET, _FEW_RANDOM, _MOST_RANDOM = 3e6, 4, 24
+_RANDOM_BUDGET, _FEW_RANDOM, _MOST_RANDOM = 600_000, 4, 24
 #: A coefficient that multiplies a mean by more than the exponential of this may be running away.
 _LARGE_EFFECT = 3
 #: The step of the differences that give the rows' scores.
@@ -86,7 +86,7 @@ class AdditiveLikelihood(Compiled):
                     add_tree(circuit, rows.bound(root), weights)
             for node, own, _, _ in circuit.tables[len(blocks) :]:
                 blocks.append(Block(node, own.regression if isinstance(own, Stratified) else own, rows.group))
-        self.cost, self.coordinates = circuit.cost, constrain(blocks)
+        self.n_entries, self.coordinates = circuit.n_entries, constrain(blocks)
 
     @cached_property
     def coefficients(self) -> BoolArray:
@@ -132,7 +132,7 @@ class AdditiveLikelihood(Compiled):
         if not coordinates.n_free:
             return starts
         n_tables = len(coordinates.blocks)
-        degrees = (_LITTLE, _SOME, _NEARLY_ALL) if n_tables > 1 and self.cost < _COSTLY else (_SOME,)
+        degrees = (_LITTLE, _SOME, _NEARLY_ALL) if n_tables > 1 and self.n_entries < _LARGE else (_SOME,)
         for held in simpler_models(coordinates):
             starts += [Start(sharing=degree, held=held) for degree in degrees]
         if self.circuit.dense_trees:
@@ -141,7 +141,7 @@ class AdditiveLikelihood(Compiled):
         own = ~self.coefficients
         starts += mirrored_starts(coordinates, z, own)
         most = _FEW_RANDOM if own.sum() <= n_tables else min(3 * coordinates.free[own].sum(), _MOST_RANDOM)
-        count = int(np.clip(_RANDOM_BUDGET / self.cost, 1, max(most, 1)))
+        count = int(np.clip(_RANDOM_BUDGET / self.n_entries, 1, max(most, 1)))
         return starts + random_starts(coordinates, z, count, seed=0, varied=own)
 
     def may_reach_edge(self, z: FloatArray) -> BoolArray:

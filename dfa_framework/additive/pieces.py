@@ -68,7 +68,7 @@ class PiecewiseLikelihood(SerialLikelihood[None]):
     def __init__(self, pieces: Sequence[AdditiveLikelihood]) -> None:
         self.pieces, self._pilot = pieces, pieces[0]
         self.coordinates, self.resolution = self._pilot.coordinates, self._pilot.resolution
-        self.n, self.cost = sum(piece.n for piece in pieces), sum(piece.cost for piece in pieces)
+        self.n, self.n_entries = sum(piece.n for piece in pieces), sum(piece.n_entries for piece in pieces)
         self.precision = _PRECISION_PER_ROW * self.n
 
     @cached_property

@@ -14,6 +14,7 @@ from ..limits import MOST_TERMS
 from ..model.columns.cells import OPEN
 from ..model.columns.components import IMPOSSIBLE
 from ..model.patterns import collapse, weigh
+from ..optimiser.likelihood import CALL_ENTRIES
 from .circuit import Circuit, probabilities
 from .nodes import Edge, TreeNode
 from .unit_tree import TooLarge
@@ -27,8 +28,6 @@ _LEAST_LOG = -230
 _UNIQUE_SHARE, _INNER_SHARE, _ROOT_SHARE, _LEAST_MEAN = 0.4, 0.6, 1.2, 0.05
 #: A factor's decay changes by this share with each unit of `Start.sharing`, and so stays a decay.
 _DECAY_PER_SHARING = 0.2
-#: The nanoseconds for a column, and for each state of one of its cells or of a factor's patterns.
-_COLUMN_COST, _CELL_COST, _PATTERN_COST = 40_000, 20, 12
 
 #: What the pass up keeps of each step for the pass down.
 _Memory = dict[int, tuple[FloatArray, ...]]
@@ -73,7 +72,8 @@ class ThinnedTree:
         self, circuit: Circuit, root: TreeNode, weights: FloatArray, states: int, by_row: bool = False
     ) -> None:
         self._states, self._n = states, len(weights)
-        self.cost = 0
+        #: The states of each cell and of each pattern, on the way up and on the way down.
+        self.n_entries = 0
         self._root = self._compile(circuit, root)
         self._weights = weigh(self._root.codes, weights, self._root.count)[:, None]
         if not by_row:
@@ -103,7 +103,7 @@ class ThinnedTree:
             # From this total on, each cell is either certain or impossible.
             kept = np.arange(1 + np.where(high < OPEN, high + 1, low).max())
             own, edge = self._tables(circuit, node, low - kept, high - kept, strata)
-            self.cost += _COLUMN_COST + _CELL_COST * len(low) * self._states
+            self.n_entries += CALL_ENTRIES + 2 * len(low) * self._states
             return _Step(node.cells.codes[: self._n], len(low), own, edge, [], strata=strata)
         sizes = [child.count for child in children]
         codes, example = collapse([child.codes for child in children], sizes)
@@ -116,12 +116,12 @@ class ThinnedTree:
             if len(example) * low.size > MOST_TERMS:
                 raise TooLarge(node.indicators(), MOST_TERMS)
             low, high = (np.broadcast_to(end, (len(example), *end.shape)) for end in (low, high))
-            self.cost += _PATTERN_COST * low.size
+            self.n_entries += 2 * low.size
         own, edge = self._tables(circuit, node, low, high, strata)
         columns = np.stack([child.codes[example] for child in children], axis=1) + np.cumsum([0, *sizes[:-1]])
         rows = np.arange(0, columns.size + 1, len(children))
         gather = csr_array((np.ones(columns.size), columns.ravel(), rows), shape=(len(example), sum(sizes)))
-        self.cost += _PATTERN_COST * len(example) * self._states + self._states * len(kept) ** 2 // 4
+        self.n_entries += 2 * len(example) * self._states
         return _Step(codes, len(example), own, edge, children, gather, gather.T, strata)
 
     def _tables(

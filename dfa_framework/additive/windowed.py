@@ -11,7 +11,7 @@ from ..optimiser.coordinates import Coordinates
 from ..optimiser.likelihood import Hints, Maximum, Start
 from ..optimiser.serial import Evaluation
 from ..optimiser.starts import simpler_models
-from .by_rows import RowLikelihood, ScoredRows
+from .by_rows import RowLikelihood, ScoredRows, entries_of_sums
 from .count_moments import CountMoments
 from .large_counts import (
     FINAL_DEPTH,
@@ -37,8 +37,8 @@ _STEP = 1e-3
 _LEAST_MEAN = 16
 #: With fewer terms than this in all, a circuit is faster, since many share its calls.
 _LEAST_TERMS = 5_000
-#: The nanoseconds for a component in one row, and for a call.
-_ROW_COST, _CALL_COST = 250, 100_000
+#: A row's window has about this many terms.
+_USUAL_TERMS = 16
 #: This `Start.sharing` asks for the factor that the covariances suggest.
 _BY_MOMENTS = 0.0
 #: Any other is the logit of the factor's share of each row's smallest count: these are 5% and 92%.
@@ -84,9 +84,7 @@ class WindowedLikelihood(RowLikelihood):
         self.patterns = patterns
         self._runs, self.coordinates, self.resolution = runs, coordinates, depth
         self.n = sum(float(rows.weights.sum()) for rows, _ in runs)
-        self.cost = sum(
-            (len(rows.counts) + 1) * (_CALL_COST + _ROW_COST * len(rows.weights)) for rows, _ in runs
-        )
+        self.n_entries = sum(entries_of_sums(rows.root, _USUAL_TERMS * len(rows.weights)) for rows, _ in runs)
         # A log-probability near the count y is a difference of numbers near y log(y), and has their rounding.
         self.precision = self.n * 1e-15 * max(float(rows.counts.max()) for rows, _ in runs)
         self._moments = CountMoments([rows for rows, _ in runs])

@@ -24,7 +24,7 @@ from ..results.notices import notice_attrs, notices_of
 from ..spec.keywords import SpecKeywords
 from ..spec.loading import SpecLike
 from ..spec.model import Spec
-from .comparing import fit_each, ranked
+from .comparing import Compared, fit_each, ranked
 from .new_rows import blank_unrecorded, posterior
 from .warning import MOST_ROWS_NAMED, emit, warning_of_long_work
 
@@ -55,28 +55,30 @@ def cross_validate(
         raise SpecError(f"folds is a whole number from 2 up, not {folds!r}.")
     workers = Workers(n_jobs)
     with warning_of_long_work():
-        models = fit_each(data, specs, plugins, workers, fields)
+        table = _cross_validated(fit_each(data, specs, plugins, workers, fields), int(folds), workers)
+    emit(notices_of(table))
+    return table
+
+
+def _cross_validated(models: Compared, folds: int, workers: Workers) -> xr.Dataset:
     fits, sources, table = models.fits, models.sources, ranked(models)
-    held_out, kept_in = _held_out_weights(fits, int(folds), sources[0][1].seed)
+    held_out, kept_in = _held_out_weights(fits, folds, sources[0][1].seed)
     # A worker needs no labels, and no way to name a row.
     bare = [
         (Indicators(own.rows, own.codings, np.empty(0), design=own.design), spec) for own, spec in sources
     ]
     classes = [plugin for _, spec in sources for plugin in spec.plugins()]
     try:
-        with warning_of_long_work():
-            done, failures = numbered(
-                _Folds(bare, held_out), len(fits) * folds, workers, "Fitting folds", classes
-            )
+        done, failures = numbered(
+            _Folds(bare, held_out), len(fits) * folds, workers, "Fitting folds", classes
+        )
     except ClusterError as error:
         outcomes = error.finished.values if error.finished else []
         message = f"The cluster was lost after {len(outcomes)} of {len(fits) * folds} fits to folds. The rest are NaN."
         unfinished = [*kept_in, Notice("unfinished", message)]
         error.finished = _with_folds(table, outcomes, held_out, fits[0].indicators, unfinished)
         raise
-    table = _with_folds(table, done.values, held_out, fits[0].indicators, [*kept_in, *failures])
-    emit(notices_of(table))
-    return table
+    return _with_folds(table, done.values, held_out, fits[0].indicators, [*kept_in, *failures])
 
 
 def _held_out_weights(fits: Sequence[Analysis], folds: int, seed: int) -> tuple[FloatArray, list[Notice]]:

@@ -104,10 +104,9 @@ def fitted_result(indicators: Indicators, spec: Spec, workers: Workers) -> xr.Da
         prepare_checks(indicators, spec)
     with warning_of_long_work():
         analysis = analyse(indicators, spec, workers)
-    analysis = analysis.noting(*auto_notices(analysis, spec))
-    result = to_dataset(analysis)
-    if spec.checks:
-        with warning_of_long_work():
+        analysis = analysis.noting(*auto_notices(analysis, spec))
+        result = to_dataset(analysis)
+        if spec.checks:
             result = run_checks(result, analysis, indicators, workers)
     emit(notices_of(result))
     return result

@@ -27,7 +27,7 @@ from ..optimiser.profiles import Gap, Limit, NewtonLimit, find_limits, solve_lim
 from ..optimiser.runs import value_at
 from ..optimiser.uncertainty import Covariance, Examined
 from ..results.restore import restore_counted, restore_population
-from .warning import emit
+from .warning import emit, warning_of_long_work
 
 #: Two log-likelihoods of one fit differ by less than this, which allows for the noise of a linked integral.
 _SAME_FIT = 3.0
@@ -56,7 +56,7 @@ def intervals(result: xr.Dataset, level: float = 0.95, names: Iterable[str] | No
     for name in set(chosen) - {*factors, *indicators}:
         raise SpecError(f'names: unknown factor or indicator "{name}".{nearest(name, factors + indicators)}')
     ends = np.full((2, len(factors) + len(indicators), len(labels)), np.nan)
-    with one_thread():
+    with one_thread(), warning_of_long_work():
         model, structure = population.model, population.structure
         sample, target = Sample(model, data.rows), NormalDist().inv_cdf((1 + level) / 2)
         limits = list(_ends(sample, structure, population.point, chosen, target, moved=False))

@@ -73,8 +73,8 @@ def invariance(
     # Under any other level, a difference between the groups could pass for a factor or a family's shape.
     with warning_of_long_work():
         configural = analyse(indicators, load_spec(resolved, invariance=CONFIGURAL, checks=None), workers)
-    configural = configural.noting(*auto_notices(configural, resolved), *_assumed(configural, resolved))
-    result = invariance_dataset(configural, workers)
+        configural = configural.noting(*auto_notices(configural, resolved), *_assumed(configural, resolved))
+        result = invariance_dataset(configural, workers)
     result.attrs["read_as"] = "explore" if given.loadings == AUTO else "fit"
     emit(notices_of(result))
     return result

@@ -4,13 +4,14 @@ import inspect
 import warnings
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
+from types import FrameType
 
 import numpy as np
 import xarray as xr
 
+from .. import progress
 from ..arrays import FloatArray
-from ..errors import DFAWarning, Notice, listing
-from ..fitting.forecast import forecasting
+from ..errors import SLOW, DFAWarning, Notice, listing
 from ..fitting.implied_means import MEANS_CONTRADICTED
 from ..limits import LARGEST_COUNT
 from ..model.model import Model
@@ -22,9 +23,7 @@ MOST_ROWS_NAMED = 3
 
 def emit(notices: Iterable[Notice]) -> None:
     """Issue each warning, from the first line of the caller's own code."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("dfa_framework."):
-        frame, level = frame.f_back, level + 1
+    level = _caller()[1]
     for notice in notices:
         if notice.warning:
             warnings.warn(DFAWarning(notice.message, notice.code), stacklevel=level)
@@ -51,5 +50,24 @@ def cut_draws(model: Model, values: FloatArray) -> list[Notice]:
 
 
 def warning_of_long_work() -> AbstractContextManager[None]:
-    """Warn at once of the first work in the block that will take minutes."""
-    return forecasting(lambda notice: emit([notice]))
+    """Warn as soon as the work in the block proves long. Another thread may find that, so the line is noted now."""
+    frame = _caller()[0]
+    file, line = (frame.f_code.co_filename, frame.f_lineno) if frame else (__file__, 0)
+
+    def warn(message: str) -> None:
+        warning = DFAWarning(message, SLOW)
+        try:
+            warnings.warn_explicit(warning, DFAWarning, file, line)
+        except DFAWarning:
+            # A filter has made it an error, but a slow machine must get the same result as a fast one.
+            warnings.showwarning(warning, DFAWarning, file, line)
+
+    return progress.watching(warn)
+
+
+def _caller() -> tuple[FrameType | None, int]:
+    """Return the first frame of the user's own code, and its stack level as seen from the function that asks."""
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith("dfa_framework."):
+        frame, level = frame.f_back, level + 1
+    return frame, level

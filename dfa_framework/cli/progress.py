@@ -1,10 +1,8 @@
 """The progress bar."""
 
 import threading
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 from rich.console import Console
 from rich.live import Live
@@ -20,47 +18,32 @@ _DELAY = 1.0
 #: Tasks nest, and those further in come and go too fast to read.
 _MOST_BARS = 3
 #: The cells of a task's description and of its bar, which leave room for its figures in 80.
-_DESCRIPTION_WIDTH, _BAR_WIDTH = 40, 20
+_DESCRIPTION_WIDTH, _BAR_WIDTH = 36, 12
 #: Often enough to look alive, and seldom enough to take no time from the fit.
 _DRAWINGS_PER_SECOND = 5
-
-
-@dataclass(eq=False)
-class _Task:
-    description: str
-    total: int | None
-    started: float
-    done: int = 0
-
-    def advance(self, units: int) -> None:
-        self.done += units
 
 
 class _Bars:
     """The open tasks. Opening one costs no drawing, since a search opens thousands."""
 
     def __init__(self) -> None:
-        self._tasks: list[_Task] = []
-        self._whole = _Task("Working", None, time.monotonic())
+        self._tasks: Sequence[progress.Task] = ()
+        self._whole = progress.Task("Working")
 
-    @contextmanager
-    def task(self, description: str, total: int | None) -> Iterator[progress.Advance]:
-        task = _Task(description, total, time.monotonic())
-        self._tasks.append(task)
-        try:
-            yield task.advance
-        finally:
-            self._tasks.remove(task)
+    def follow(self, tasks: Sequence[progress.Task]) -> None:
+        self._tasks = tasks
 
     def __rich__(self) -> Table:
         grid = Table.grid(padding=(0, 1))
         grid.add_column(no_wrap=True, width=_DESCRIPTION_WIDTH, overflow="crop")
         for task in self._tasks[:_MOST_BARS] or [self._whole]:
+            left = task.seconds_left
             grid.add_row(
                 Text(printable(task.description)),
                 ProgressBar(task.total, task.done, width=_BAR_WIDTH),
-                Text(f"{time.monotonic() - task.started:3.0f} s", "dim"),
+                Text(f"{task.seconds:3.0f} s", "dim"),
                 Text(f"{task.done:,}/{task.total:,}" if task.total else ""),
+                Text(f"{progress.duration(left)} left" if left else "", "dim"),
             )
         return grid
 
@@ -81,7 +64,7 @@ def showing_progress() -> Iterator[None]:
     timer.daemon = True
     timer.start()
     try:
-        with progress.listening(bars.task):
+        with progress.listening(bars.follow):
             yield
     finally:
         timer.cancel()

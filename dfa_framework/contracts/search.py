@@ -118,10 +118,6 @@ class Search(Plugin):
         It is called before anything is fitted, so a check that will search fails at once.
         """
 
-    def n_candidates(self, n_indicators: int) -> float:
-        """Return about how many small groups the search fits, from which a long run is announced. Optional."""
-        return n_indicators**2
-
     def __dfa_wording__(self) -> Wording:
         return Wording(f"the {self.name} search")
 
@@ -145,10 +141,6 @@ class RotationSearch(Search):
     @abstractmethod
     def is_oblique(self) -> bool:
         """Say whether the rotated factors may correlate."""
-
-    def n_candidates(self, n_indicators: int) -> float:
-        # Its few fits of all the columns on several factors cost as much.
-        return 4 * n_indicators
 
     def search(self, problem: SearchProblem) -> Sequence[Tree]:
         raise PluginError(f"{self.name} puts each indicator under every factor, which no forest can hold.")

@@ -24,7 +24,6 @@ from ..spec.data import match_columns
 from ..spec.model import Spec
 from ..tables.table import MOST_NAMED, quoted
 from .fitted import Fitted, fit_sample
-from .forecast import expect_fits
 from .parallel import Workers
 
 #: Criteria that agree to this many decimals are tied, since fits are no more exact. The first then wins.
@@ -61,10 +60,8 @@ def best_of(fits: Sequence[Analysis]) -> Analysis:
 def fit_indicators(indicators: Indicators, spec: Spec, workers: Workers, held: Structure | None) -> Analysis:
     """Fit one model to all of these columns."""
     model, data = prepared(indicators, spec)
-    sample = Sample(model, data.rows)
-    expect_fits([(sample, held)])
     try:
-        return Analysis(data, fit_sample(sample, workers, held))
+        return Analysis(data, fit_sample(Sample(model, data.rows), workers, held))
     except TiedValues as error:
         raise located(error, data) from None
 

@@ -18,16 +18,15 @@ from ..spec.loading import load_spec
 from ..spec.model import Spec
 from ..spec.plugin_fields import AUTO
 from .candidates import CANNOT_BE_FITTED, Analysis, differs, located, prepared
-from .fitted import Fitted, fit_sample
-from .forecast import expect_fits
+from .fitted import Fitted, advice_on, fit_sample
 from .implied_means import FAR_OFF
 from .parallel import Workers
 
 #: Fields of a spec, by name.
 Fields = dict[str, Any]
 
-#: About the seconds that a fit with factors takes for each cell, to decide whether workers are worth starting.
-_SECONDS_PER_CELL = 3e-4
+#: Whole fits are too few to wait for the pace of the first, so from this many cells in all they go to workers at once.
+_CELLS_FOR_WORKERS = 10_000
 
 
 @dataclass(frozen=True)
@@ -85,9 +84,8 @@ class Contest:
     ) -> dict[Entry, Analysis]:
         """Return the fit of each entry that has one. A ``held`` structure is given to all of them."""
         planned = [(entry.sample, held or entry.held) for entry in entries]
-        expect_fits(planned)
         fits = {}
-        with progress.task(task, len(entries)) as advance:
+        with progress.task(task, len(entries), advice_on(planned)) as advance:
             for entry, outcome in zip(entries, self._outcomes(planned), strict=True):
                 with self.dropping_out(entry.name):
                     if isinstance(outcome, DFAError):
@@ -155,7 +153,8 @@ class Contest:
             yield from (_outcome(sample, held, self.workers) for sample, held in planned)
             return
         jobs = [_Job(sample.model, sample.rows, held) for sample, held in planned]
-        outcomes = self.workers.map(_Job.outcome, jobs, _SECONDS_PER_CELL * jobs[0].rows.values.size)
+        is_large = sum(job.rows.values.size for job in jobs) > _CELLS_FOR_WORKERS
+        outcomes = self.workers.map(_Job.outcome, jobs, at_once=is_large)
         for job, outcome in zip(jobs, outcomes, strict=True):
             if isinstance(outcome, Fitted):
                 outcome.sample.rows, outcome.scorer.workers = job.rows, self.workers

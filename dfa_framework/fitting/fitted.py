@@ -27,7 +27,7 @@ from ..optimiser.likelihood import Likelihood, Maximum
 from ..optimiser.uncertainty import Examined
 from .implied_means import Contradiction, contradiction
 from .parallel import Workers, one_thread
-from .parts import PartFit, is_slow
+from .parts import PartFit
 from .scorer import Scorer
 from .validity import check_maximum, explain_impossible
 
@@ -162,8 +162,8 @@ class Fitted:
 
     @property
     def is_slow(self) -> bool:
-        """Whether a fit like this takes more than some seconds."""
-        return is_slow(self.likelihoods.values())
+        """Whether a fit like this takes more than some seconds. That is judged from sizes, not by the clock."""
+        return any(likelihood.is_slow for likelihood in self.likelihoods.values())
 
     def log_likelihood(self, settled: bool = True) -> float:
         """Return the maximised log-likelihood."""
@@ -221,13 +221,21 @@ def row_scores(likelihood: Likelihood, z: FloatArray) -> FloatArray:
 def fit_sample(sample: Sample, workers: Workers, structure: Structure | None = None) -> Fitted:
     """Fit a structure: the one given, else the model's stated one, else the one that its search finds."""
     model, scorer = sample.model, Scorer(sample, workers)
-    with one_thread(), progress.task(f"Fitting {reporter_of(model).describe()}"):
+    description = f"Fitting {reporter_of(model).describe()}"
+    with one_thread(), progress.task(description, advice=advice_on([(sample, structure)])):
         if given := structure or model.stated:
             return fit_structure(scorer, given)
         fitted = fit_structure(scorer, searched(scorer))
     if not scorer.trace:
         scorer.record_outcome(fitted.criterion(settled=False))
     return fitted
+
+
+def advice_on(fits: Sequence[tuple[Sample, Structure | None]]) -> str:
+    """Say what would shorten these fits, each of a sample and the structure that is held for it."""
+    if any(held is None and not sample.model.stated for sample, held in fits):
+        return "Stated `factors`, fewer `columns`, or more workers (`n_jobs`, `--jobs`) would shorten it."
+    return progress.FEWER_DATA
 
 
 def fit_structure(scorer: Scorer, structure: Structure) -> Fitted:

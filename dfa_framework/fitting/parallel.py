@@ -28,17 +28,13 @@ class Workers:
         #: The seconds of all the tasks so far, and of the last one.
         self._spent, self._pace = 0.0, 0.0
 
-    def map(
-        self, function: Callable[[T], R], tasks: Sequence[T], seconds: float | None = None
-    ) -> Iterator[R]:
-        """Yield ``function(task)`` for each task. Each is expected to take ``seconds``, or as long as the last."""
-        if seconds is not None:
-            self._pace = seconds
+    def map(self, function: Callable[[T], R], tasks: Sequence[T], at_once: bool = False) -> Iterator[R]:
+        """Yield ``function(task)`` for each task. Unless ``at_once``, the last task's pace decides on workers."""
         for done, task in enumerate(tasks):
             ahead = self._pace * (len(tasks) - done)
             worthwhile = ahead > _WORTH_SENDING and ahead + self._spent > _WORTH_STARTING
-            if worthwhile and self.n_jobs != 1 and len(tasks) - done > 1:
-                self._spent += ahead
+            if (at_once or worthwhile) and self.n_jobs != 1 and len(tasks) - done > 1:
+                self._spent = _WORTH_STARTING
                 yield from in_parallel(partial(_on_one_thread, function), tasks[done:], self.n_jobs)
                 return
             start = time.perf_counter()

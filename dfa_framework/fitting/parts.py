@@ -1,6 +1,6 @@
 """Fitting parts of a structure: roughly for a search, and with care for its winners."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +9,10 @@ from ..model.sample import Sample
 from ..model.structure import Part
 from ..optimiser.likelihood import Hints, Likelihood, Maximum
 from ..optimiser.multistart import maximise, polish, refine
-from ..optimiser.runs import BATCH_COST
+from ..optimiser.runs import BATCH_ENTRIES
 
 #: A maximum that loses this much log-likelihood on refining may have owed its lead to the coarser likelihood.
 _NOTABLE_LOSS = 0.01
-#: A fit takes tens of evaluations, so this `Likelihood.cost` means more than some seconds.
-_SLOW = 1e8
 
 
 class PartFit(NamedTuple):
@@ -30,11 +28,6 @@ class PartFit(NamedTuple):
         if not np.isfinite(self.score):
             return self.score
         return self.score - 2 * (self.maximum.value - self.maximum.lower_bound)
-
-
-def is_slow(likelihoods: Iterable[Likelihood]) -> bool:
-    """Say whether fitting these takes more than some seconds. That is judged from sizes, not by the clock."""
-    return sum(likelihood.resolved_cost for likelihood in likelihoods) > _SLOW
 
 
 def fit_parts(sample: Sample, hints: Hints, requests: Sequence[tuple[Part, float]]) -> list[PartFit]:
@@ -74,13 +67,13 @@ def _compiled(
     sample: Sample, requests: Sequence[tuple[Part, float]]
 ) -> Iterator[list[tuple[Part, float, Likelihood]]]:
     """Yield the requests with their likelihoods, only as many at once as memory allows."""
-    chunk, cost = [], 0
+    chunk, entries = [], 0
     for part, bound in requests:
         likelihood = sample.model.likelihood(sample, part)
         chunk.append((part, bound, likelihood))
-        cost += likelihood.cost
-        if cost > BATCH_COST:
+        entries += likelihood.n_entries
+        if entries > BATCH_ENTRIES:
             yield chunk
-            chunk, cost = [], 0
+            chunk, entries = [], 0
     if chunk:
         yield chunk

@@ -18,7 +18,7 @@ from ..model.structure import Part, full_structure, part_of_tree
 from ..optimiser.blocks import Address
 from ..optimiser.multistart import ABANDONED
 from .parallel import Workers
-from .parts import PartFit, fit_parts, is_slow, polish_parts
+from .parts import PartFit, fit_parts, polish_parts
 
 T = TypeVar("T")
 
@@ -75,7 +75,7 @@ class Scorer(RotationProblem):
         model = self.sample.model
         parts = model.parts(full_structure(self.indicators, count))
         fits = zip(parts, self.fit(parts), strict=True)
-        return is_slow(model.likelihood(self.sample, part, fit.resolution) for part, fit in fits)
+        return any(model.likelihood(self.sample, part, fit.resolution).is_slow for part, fit in fits)
 
     def is_beyond_chance(self, count: int) -> bool:
         return self.sample.parallel_analysis.supports(count)

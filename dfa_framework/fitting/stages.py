@@ -18,7 +18,7 @@ from ..contracts.plugin import Parametric
 from ..contracts.search import RotationSearch
 from ..errors import listing
 from ..model import defaults
-from ..model.structure import found_structure
+from ..model.structure import found_structure, part_of_tree
 from ..optimiser.runs import value_at
 from ..spec.model import Spec
 from ..spec.plugin_fields import AUTO
@@ -26,7 +26,6 @@ from .candidates import CANNOT_BE_FITTED, Analysis, best_of
 from .contest import Candidate, Contest, Entry, Fields, model_name
 from .families import has_scale
 from .fitted import Fitted
-from .forecast import usual_candidate
 from .parallel import one_thread
 
 #: A model is within reach if it has this share of the leader's gain over independence. An additive model of
@@ -45,10 +44,12 @@ _LOSS_PER_COLUMN = 2
 _WORTHWHILE_SHARE = 0.1
 #: Factors also mend a family's margins, but are taken to mend at most this many times the leader's gain.
 _MOST_MENDED = 2
-#: From this `Likelihood.cost` of a usual candidate, as large counts have, the models share one search.
-_COSTLY = 400_000
-#: Another item model is tried if the fit's `Likelihood.cost` is below this, as with 30 items of 1,000 rows.
-_CHEAP = 1e7
+#: From this `Likelihood.n_entries` of a search's usual candidate, as large counts have, the models share one search.
+_COSTLY = 80_000
+#: The number of columns in that candidate.
+_USUAL_GROUP = 3
+#: Another item model is tried if the fit has fewer entries than this, as with 30 items of 1,000 rows.
+_CHEAP = 2_000_000
 #: Guessing is tried only on a test of one factor with this many items and rows. Fewer cannot show a floor.
 _ITEMS_FOR_GUESSING, _ROWS_FOR_GUESSING = 10, 500
 
@@ -192,7 +193,7 @@ def _other_item_model(contest: Contest, base: Candidate, leader: Analysis) -> li
     is_linked = model.loadings.name == defaults.LINKED and n_factors > 0 and not model.rotation
     if (
         not (is_open and is_graded and is_linked)
-        or sum(part.cost for part in fitted.likelihoods.values()) > _CHEAP
+        or sum(part.n_entries for part in fitted.likelihoods.values()) > _CHEAP
     ):
         return []
     rival: Fields = defaults.RIVAL_OF_RATINGS
@@ -264,8 +265,14 @@ def _gains_enough(additive: Analysis, fits: Sequence[Analysis]) -> bool:
 
 
 def _search_is_costly(entry: Entry) -> bool:
+    """Judge it by one factor over a few columns of middling size."""
+    sample = entry.sample
+    by_size = np.argsort(sample.rows.largest(), kind="stable").tolist()
+    first = max(len(by_size) - _USUAL_GROUP, 0) // 2
+    group = sorted(by_size[first : first + _USUAL_GROUP])
+    part = part_of_tree(tuple(group) if len(group) > 1 else group[0])
     try:
-        return usual_candidate(entry.sample).cost >= _COSTLY
+        return sample.model.likelihood(sample, part).n_entries >= _COSTLY
     except CANNOT_BE_FITTED:
         return False
 

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from time import monotonic
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -14,15 +13,13 @@ import numpy as np
 from .. import progress
 from ..contracts.fit import Replicates
 from ..errors import ClusterError, DFAError, Notice, PluginError, Redactable
-from ..fitting.forecast import expect, forecasting
 from ..fitting.parallel import Workers, in_parallel, one_thread
 
 T = TypeVar("T")
 
 #: Replicates are cut into about this many tasks, for even progress, and none is so long that it holds up the end.
 _TASKS, _MOST_PER_TASK = 100, 20
-#: After so many seconds, the replicates' pace no longer shows the start of workers.
-_SETTLED = 5
+_ADVICE = "More workers (`n_jobs`, `--jobs`) would shorten it."
 
 
 class AllFailed(DFAError):
@@ -60,21 +57,11 @@ def numbered(
     size = min(max(count // _TASKS, 1), _MOST_PER_TASK)
     tasks = [range(start, min(start + size, count)) for start in range(0, count, size)]
     outcomes: list[_Outcome[T]] = []
-    started, done = monotonic(), 0
-    with progress.task(description, count) as advance:
+    with progress.task(description, count, _ADVICE) as advance:
         try:
             for outcome in _mapped(_Job(function), tasks, workers, plugins):
                 outcomes.append(outcome)
-                ended = len(outcome.values) + len(outcome.causes)
-                advance(ended)
-                done += ended
-                if (spent := monotonic() - started) > _SETTLED:
-                    advice = "More workers (`n_jobs`, `--jobs`) would shorten it."
-                    expect(
-                        spent * (count - done) / done,
-                        f"{description}: the other {count - done:,} replicates",
-                        advice,
-                    )
+                advance(len(outcome.values) + len(outcome.causes))
         except ClusterError as error:
             values, causes = _gathered(outcomes)
             error.finished = Replicates(values, causes.total()) if values else None
@@ -144,7 +131,7 @@ class _Job(Generic[T]):
             ) from error
         values: list[T] = []
         causes: list[str] = []
-        with progress.listening(None), forecasting(None), one_thread():
+        with progress.silenced(), one_thread():
             for number in numbers:
                 try:
                     values.append(function(number))

@@ -9,11 +9,13 @@ import numpy as np
 
 from ..arrays import BoolArray, FloatArray, IntArray
 from ..model.sample import Sample
-from ..optimiser.likelihood import Likelihood
+from ..optimiser.likelihood import CALL_ENTRIES, Likelihood
 from .parameters.geometry import Geometry
 from .parameters.identification import unidentified_coordinates, unidentified_directions
 from .parameters.orientation import turned_over
 
+#: A cell's integral has about this many entries: some hundred nodes, each with a few derivatives.
+_ENTRIES_PER_CELL = 500
 #: The stand-in for the information gets this much, and this much for each individual, in every direction.
 _RIDGE, _RIDGE_PER_ROW = 0.1, 1e-4
 # Distances are squared, in units of the information. Two samples' estimates are about the number of
@@ -77,6 +79,12 @@ class LinkedLikelihood(Likelihood):
 
     groups: Sequence[Geometry]
     resolution: Progress
+    #: The cells that one evaluation integrates.
+    n_cells: int
+
+    @property
+    def n_entries(self) -> int:  # type: ignore[override]
+        return CALL_ENTRIES + _ENTRIES_PER_CELL * self.n_cells
 
     @abstractmethod
     def source_covariances(self, z: FloatArray, group: int) -> tuple[FloatArray, FloatArray]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import BoolArray, FloatArray, IntArray
-from .likelihood import Batch
+from .likelihood import CALL_ENTRIES, Batch, Likelihood
 
 #: Runs take tens of steps, and a few hundred along a ridge.
 MOST_STEPS = 600
@@ -18,9 +18,8 @@ _SHORTEST_STEP = 1e-7
 _SUFFICIENT_FALL = 1e-4
 #: Powell's damping keeps the curvature along a step above this share of what was expected.
 _LEAST_CURVATURE = 0.2
-#: In units of `Likelihood.cost`, the fixed price of a step and of each run in it. Rebuilding the batch
-#: without its finished runs pays once they cost more than a step, and are this share of the batch.
-_STEP_COST, _RUN_COST, _IDLE_SHARE = 100_000, 500, 0.3
+#: Rebuilding the batch without its finished runs pays once they outweigh a step's calls, and are this share of it.
+_IDLE_SHARE = 0.3
 #: After each of its first steps, a run is assumed to gain at most this many times what its last steps
 #: and its gradient promise, plus an allowance in log-likelihood.
 _GAIN_MULTIPLES, _GAIN_ALLOWANCE = (40, 16, 12, 12, 10, 8), 0.5
@@ -89,7 +88,7 @@ def minimise(
     batch: Batch, z: FloatArray, held: FloatArray, tolerance: float, race: Race | None = None
 ) -> Runs:
     """Minimise each value from ``z``. Coordinates that are not NaN in ``held`` stay there."""
-    costs = np.array([member.cost + _RUN_COST for member in batch.members])
+    entries = np.array([run_entries(member) for member in batch.members])
     precision = min(member.precision for member in batch.members)
     foreseen = np.array([member.foresees_gain for member in batch.members])
     with np.errstate(all="ignore"):
@@ -118,14 +117,19 @@ def minimise(
                 for kept, now in zip(ended, (state.z, state.value, lower_bound, converged), strict=True):
                     kept[state.index[stopping]] = now[stopping]
                 state.active = state.active & ~stopping
-                rows, idle = np.flatnonzero(state.active), costs[state.index[~state.active]].sum()
-                if len(rows) and idle > _STEP_COST and idle > _IDLE_SHARE * costs[state.index].sum():
+                rows, idle = np.flatnonzero(state.active), entries[state.index[~state.active]].sum()
+                if len(rows) and idle > max(CALL_ENTRIES, _IDLE_SHARE * entries[state.index].sum()):
                     batch, state = batch.keeping(rows), state.keeping(rows)
                     direction, promise = direction[rows], promise[rows]
             if not state.active.any():
                 break
             _step(batch, state, direction, promise)
     return ended
+
+
+def run_entries(likelihood: Likelihood) -> int:
+    """Return the entries of one run's step: those of an evaluation, and of an inverse Hessian."""
+    return likelihood.n_entries + likelihood.coordinates.size**2
 
 
 def _first_state(batch: Batch, z: FloatArray, held: FloatArray) -> _State:

@@ -13,6 +13,8 @@ from .uncertainty import Examined
 
 #: Coordinates from the fit of a similar model, to start from.
 Hints = Mapping[Address, float]
+#: What is evaluated by itself, and shares no calls to NumPy with others, counts as this many entries more.
+CALL_ENTRIES = 20_000
 
 
 class Start(NamedTuple):
@@ -81,8 +83,11 @@ class Likelihood(ABC):
     coordinates: Coordinates
     #: The total weight of the rows.
     n: float
-    #: About the nanoseconds of one evaluation, and a tenth of its bytes.
-    cost: int
+    #: The entries of the arrays that one evaluation works through. Budgets of starts and of memory go by it,
+    #: and never by the clock, so that every machine gives the same result.
+    n_entries: int
+    #: Whether a fit is so large that `auto` does without further ones that promise little.
+    is_slow: bool = False
     #: The least change in the value that is more than numerical noise.
     precision: float = 0.0
     #: Whether the stand-in for the information is so good that a gradient tells what a run can still gain.
@@ -118,11 +123,6 @@ class Likelihood(ABC):
 
         Those of a coordinate that is held may be left at 0.
         """
-
-    @property
-    def resolved_cost(self) -> float:
-        """The `cost` at the resolution that a fit has come to need."""
-        return self.cost
 
     @property
     def error(self) -> float:

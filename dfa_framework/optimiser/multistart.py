@@ -1,6 +1,6 @@
 """Which starts to run: a few for a candidate, many for a winner, and more wherever they disagree.
 
-Random starts come from a fixed seed, so a fit is the same every time. Budgets are in `Likelihood.cost`.
+Random starts come from a fixed seed, so a fit is the same every time. Budgets are in `Likelihood.n_entries`.
 """
 
 from collections.abc import Sequence
@@ -14,8 +14,8 @@ from .starts import random_starts
 
 L = TypeVar("L", bound=Likelihood)
 
-#: From this cost in all, the work saved by trying one start first outweighs a second round of calls.
-_COSTLY = 400_000
+#: From this many entries in all, the work saved by trying one start first outweighs a second round of calls.
+_LARGE = 80_000
 #: The other starts are run if that one ends within this log-likelihood of the bound.
 _SLACK, _SLACK_PER_ROW = 8.0, 0.004
 #: Maxima this far apart in log-likelihood are different ones, for a candidate and for a winner.
@@ -23,7 +23,7 @@ _ROUGHLY_APART, _APART = 0.3, 0.01
 #: A candidate with several maxima gets random starts if it is within this log-likelihood of its bound.
 _WITHIN_REACH = 3.0
 #: The budget for a round of random starts and their largest number, for a candidate and for a winner.
-_CANDIDATE_ROUND, _WINNER_ROUND = (2e5, 8), (6e6, 48)
+_CANDIDATE_ROUND, _WINNER_ROUND = (40_000, 8), (1_200_000, 48)
 #: A winner gets up to this many rounds, while each gains this log-likelihood.
 _MOST_ROUNDS, _LEAST_GAIN = 4, 0.005
 #: Leaving an edge gains little at first, so those runs need a tolerance between the rough and the fine.
@@ -38,7 +38,7 @@ def maximise(
     likelihoods: Sequence[Likelihood], starts: Sequence[Sequence[Start]], bounds: Sequence[float]
 ) -> list[Maximum]:
     """Return each candidate's maximum; or a point short of it, if that plainly cannot beat its bound."""
-    if sum(likelihood.cost for likelihood in likelihoods) > _COSTLY:
+    if sum(likelihood.n_entries for likelihood in likelihoods) > _LARGE:
         ends = _one_start_first(likelihoods, starts, bounds)
     else:
         ends = run(likelihoods, starts, ROUGH, bounds)
@@ -137,14 +137,14 @@ def _with_random_starts(
     likelihoods: Sequence[Likelihood],
     found: Sequence[Maximum],
     which: Sequence[int],
-    budget: float,
+    budget: int,
     most: int,
     seed: int,
 ) -> list[Maximum]:
     """Return ``found``, improved for some likelihoods by as many random starts as the budget pays for."""
     starts = []
     for i in which:
-        count = min(int(budget / likelihoods[i].cost), most) if likelihoods[i].takes_random_starts else 0
+        count = min(budget // likelihoods[i].n_entries, most) if likelihoods[i].takes_random_starts else 0
         starts.append(random_starts(likelihoods[i].coordinates, found[i].z, count, seed))
     outcome = run([likelihoods[i] for i in which], starts, ROUGH, [found[i].value for i in which])
     improved = list(found)

@@ -6,15 +6,15 @@ from typing import TypeVar
 import numpy as np
 
 from ..arrays import FloatArray
-from .bfgs import Race, minimise
+from .bfgs import Race, minimise, run_entries
 from .likelihood import Batch, Likelihood, Maximum, Start, VastLikelihood
 
 T = TypeVar("T")
 
-#: The most `Likelihood.cost` in one batch, which bounds memory and keeps arrays near the cache.
-BATCH_COST = 2_000_000
-#: The starts of one likelihood stay together, to race each other, up to this cost.
-_RACE_COST = 5 * BATCH_COST
+#: The most `Likelihood.n_entries` in one batch, which bounds memory and keeps arrays near the cache.
+BATCH_ENTRIES = 400_000
+#: The starts of one likelihood stay together, to race each other, up to this many.
+_RACE_ENTRIES = 5 * BATCH_ENTRIES
 #: The gain in sight at which a run stops: enough to rank candidates, and enough to report estimates.
 ROUGH, FINE = 1e-4, 1e-10
 
@@ -122,7 +122,7 @@ def _batches(
     """Yield batches with a member for each item of each likelihood, the members' positions and their items."""
     owners: list[int] = []
     chunk: list[T] = []
-    cost = 0
+    entries = 0
 
     def batch() -> Batch:
         members = [likelihoods[i] for i in owners]
@@ -130,13 +130,12 @@ def _batches(
 
     for i, (likelihood, own) in enumerate(zip(likelihoods, items, strict=True)):
         for place, item in enumerate(() if isinstance(likelihood, VastLikelihood) else own):
-            full = cost > (_RACE_COST if place else BATCH_COST)
+            full = entries > (_RACE_ENTRIES if place else BATCH_ENTRIES)
             if chunk and (full or type(likelihood) is not type(likelihoods[owners[0]])):
                 yield batch(), owners, chunk
-                owners, chunk, cost = [], [], 0
+                owners, chunk, entries = [], [], 0
             owners.append(i)
             chunk.append(item)
-            # Each run also keeps and updates an inverse Hessian.
-            cost += likelihood.cost + 2 * likelihood.coordinates.size**2
+            entries += run_entries(likelihood)
     if chunk:
         yield batch(), owners, chunk

@@ -23,9 +23,6 @@ class Exhaustive(dfa.Search):
                 "`columns`."
             )
 
-    def n_candidates(self, n_indicators: int) -> float:
-        return float(2**n_indicators)
-
     def search(self, problem: dfa.SearchProblem) -> list[dfa.Tree]:
         d = len(problem.indicators)
         self.check_size(d, problem.n_observations)

@@ -25,10 +25,6 @@ class Nested(Stepwise):
         # None is no limit here, not the default, so it must be written.
         return {"name": self.name, **self.model_dump(exclude_none=True), "max_depth": self.max_depth}
 
-    def n_candidates(self, n_indicators: int) -> float:
-        # The stepwise search comes first, and nested trees then cost about three times as much.
-        return 4 * super().n_candidates(n_indicators)
-
     def search(self, problem: dfa.SearchProblem) -> list[dfa.Tree]:
         screen = Screen(problem, self.screen)
         joins = [self._limited(partial(merges, screen)), self._limited(_nests)]

@@ -12,10 +12,6 @@ class SimpleStructure(dfa.Search):
     name = "simple_structure"
     takes_n_factors = True
 
-    def n_candidates(self, n_indicators: int) -> float:
-        # It fits none, and the one fit of what it finds costs about as much.
-        return n_indicators / 2
-
     def search(self, problem: dfa.SearchProblem) -> list[dfa.Tree]:
         d, count = len(problem.indicators), problem.n_factors
         if count is None:

@@ -74,7 +74,7 @@ def test_the_command_writes_that_spec(raw, explored, tmp_path, capsys):
 
 
 def test_workers_give_the_same_result(raw, explored, monkeypatch):
-    monkeypatch.setattr(contest, "_SECONDS_PER_CELL", 1)
+    monkeypatch.setattr(contest, "_CELLS_FOR_WORKERS", 0)
     xr.testing.assert_identical(dfa.explore(raw, n_jobs=2), explored)
 
 

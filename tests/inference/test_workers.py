@@ -121,15 +121,13 @@ def after(replicates, action):
     """Act once so many replicates have come back. Yield a list of all that do."""
     done = []
 
-    @contextmanager
-    def listener(description, total):
-        def advance(count):
-            if description.startswith(("Bootstrapping", "Replicates", "Fitting folds")):
-                done.append(count)
+    def listener(tasks):
+        for task in tasks:
+            is_replicates = task.description.startswith(("Bootstrapping", "Replicates", "Fitting folds"))
+            if is_replicates and task.done > sum(done):
+                done.append(task.done - sum(done))
                 if len(done) == replicates:
                     action()
-
-        yield advance
 
     with progress.listening(listener):
         yield done
@@ -149,17 +147,12 @@ def test_local_workers_change_nothing(counts, tmp_path, monkeypatch):
 
 def test_a_cluster_outlives_a_worker(counts, tmp_path):
     here = checked(counts, tmp_path / "plugin.py")
-    expected, tasks, done = dfa.bootstrap(here, 12), [], []
+    expected, seen = dfa.bootstrap(here, 12), []
 
-    @contextmanager
-    def listener(description, total):
-        def advance(count):
-            done.append(count)
-            if len(done) == 3:
-                workers[0].kill()
-
-        tasks.append((description, total))
-        yield advance
+    def listener(tasks):
+        seen.extend((task.description, task.total, task.done) for task in tasks)
+        if tasks and tasks[0].done == 3:
+            workers[0].kill()
 
     with cluster(2) as (scheduler, workers):
         with dfa.on_cluster(scheduler.address):
@@ -172,7 +165,7 @@ def test_a_cluster_outlives_a_worker(counts, tmp_path):
         with pytest.raises(dfa.DFAError, match=r"gave up.*KilledWorker"), dfa.on_cluster(scheduler.address):
             dfa.fit(counts, family="poisson", factors={}, checks=[Fatal()])
     xr.testing.assert_identical(boot, expected)
-    assert (tasks, sum(done)) == ([("Bootstrapping", 12)], 12)
+    assert seen == [("Bootstrapping", 12, done) for done in range(13)]
     assert there["check_value"][0] == 1
     xr.testing.assert_equal(here["check_message"], there["check_message"])
 

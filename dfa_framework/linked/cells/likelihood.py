@@ -35,12 +35,12 @@ from .starts import margins_alone, raced
 
 #: The promised gain at which a run on the exact integral stops, with up to one source and with more.
 _ONE_SOURCE_PRECISION, _PRECISION = 1e-7, 1e-4
-#: The nanoseconds of an evaluation for each cell and each local parameter, on the exact integral and on the bound.
-_EXACT_COST, _BOUND_COST, _CALL_COST = 400, 15, 500_000
-#: Those costs are of about this many nodes.
-_USUAL_NODES = 112
-#: Below this cost a winner gets further starts; and with fewer parameters than this, from its simpler models too.
-_CHEAP, _FEW_PARAMETERS = 5e7, 40
+#: Below this many cells, of their nodes and of parameters, a winner gets starts from its simpler models too.
+_FEW_CELLS, _FEW_CELL_NODES, _FEW_PARAMETERS = 25_000, 3_000_000, 40
+#: A fit is slow from this many cells times four for each source, as its nodes grow; and on the bound from these.
+_SLOW_CELLS, _SLOW_WIDE_CELLS = 50_000, 1_000_000
+#: Below this many cells, the exact integral corrects the bound of a search's candidate too.
+_FEW_WIDE_CELLS = 50_000
 #: The numbers of the start that every fit gets, and of those that a winner may get too.
 _FIRST_STARTS, _FURTHER_STARTS = range(1), range(1, 60)
 #: Other maxima of the bound within this log-likelihood are tried on the exact integral, up to so many.
@@ -127,7 +127,7 @@ class CellLikelihood(LinkedLikelihood):
         return [end if end is known else end._replace(position=self._turned(end.position)) for end in ends]
 
     def _simpler_starts(self, z: FloatArray) -> list[Start]:
-        is_small = self.cost < _CHEAP and len(z) < _FEW_PARAMETERS
+        is_small = self.n_cells < _FEW_CELLS and len(z) < _FEW_PARAMETERS
         return [Start(held=held) for held in simpler_models(self.coordinates)] if is_small else []
 
     def _gaussians(self, z: FloatArray) -> Sequence[Gaussians]:
@@ -176,15 +176,10 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         super().__init__(layouts, seed, progress)
         self._final = final
         self._holds_an_edge = bool(self.coordinates.nearing_edge(self.coordinates.held).any())
-        self.cost = _CALL_COST + _EXACT_COST * self.n_cells * max(map(len, layouts[0].spans))
+        self.is_slow = self.n_cells * 4 ** layouts[0].n_sources > _SLOW_CELLS
         self.precision = _PRECISION if layouts[0].n_sources > 1 else _ONE_SOURCE_PRECISION
         if progress.warm_start is not None:
             self.precision = RESAMPLE_PRECISION
-
-    @property
-    def resolved_cost(self) -> float:
-        """A final fit needs about four times the nodes for each further source."""
-        return float(self.cost * 4 ** self.layouts[0].n_sources)
 
     def starts(self, hints: Hints) -> list[Start]:
         end = self.resolution.climbed = self._maxima(self.coordinates.held, _FIRST_STARTS)[0]
@@ -201,7 +196,7 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         ]
         starts = [Start(self._remembered(end.position.z, end.position)) for end in rivals[:_MOST_RIVALS]]
         nodes = max(self._nearest(z)[0].counts)
-        return starts + (self._simpler_starts(z) if self.cost * nodes < _CHEAP * _USUAL_NODES else [])
+        return starts + (self._simpler_starts(z) if self.n_cells * nodes < _FEW_CELL_NODES else [])
 
     def guess(self, sharing: float, given: FloatArray) -> FloatArray:
         position = self._maxima(given, _FIRST_STARTS)[0].position
@@ -344,7 +339,7 @@ class WideLikelihood(CellLikelihood, VastLikelihood):
 
     def __init__(self, layouts: Sequence[Layout], seed: int, progress: Progress) -> None:
         super().__init__(layouts, seed, progress)
-        self.cost, self.precision = _BOUND_COST * self.n_cells * layouts[0].size, _CLIMBED
+        self.is_slow, self.precision = self.n_cells > _SLOW_WIDE_CELLS, _CLIMBED
 
     def starts(self, hints: Hints) -> list[Start]:
         self.resolution.climbed = self._maxima(self._with_margins(self.coordinates.held), _FIRST_STARTS)[0]
@@ -379,7 +374,7 @@ class WideLikelihood(CellLikelihood, VastLikelihood):
         assert known is not None
         z, is_checked = known.position.z, progress.checked is not None
         if (is_checked and progress.checked is z) or not (
-            final or (self.cost < _CHEAP / 10 and not progress.gap)
+            final or (self.n_cells < _FEW_WIDE_CELLS and not progress.gap)
         ):
             return None
         cubatures = self._laid(z, known.position, exact=False)

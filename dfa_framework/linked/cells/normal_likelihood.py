@@ -16,8 +16,6 @@ from .starts import first_start
 
 #: The promised gain at which a run stops.
 _PRECISION = 1e-8
-#: The nanoseconds of an evaluation: for each group, and for each multiplication of an inverse.
-_GROUP_COST, _INVERSE_COST = 700_000, 2
 #: Scoring is slow where the model is far from the data, so after these steps the gradients teach the curvature.
 _SCORING_STEPS = 6
 #: The step of the gradient's differences.
@@ -30,7 +28,8 @@ class NormalLikelihood(CellLikelihood, SerialLikelihood[Sequence[MultivariateNor
     def __init__(self, products: Sequence[Products], seed: int, progress: Progress) -> None:
         super().__init__([group.layout for group in products], seed, progress)
         self._products = products
-        self.cost = sum(_GROUP_COST + _INVERSE_COST * g.pairs.size * g.pairs.shape[1] for g in products)
+        # Rows that miss the same cells are evaluated as one.
+        self.n_cells = sum(group.answered.size for group in products)
         self.precision = _PRECISION if progress.warm_start is None else RESAMPLE_PRECISION
 
     def starts(self, hints: Hints) -> list[Start]:

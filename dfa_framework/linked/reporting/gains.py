@@ -10,10 +10,10 @@ from ...optimiser.likelihood import VastLikelihood
 from ..likelihood import LinkedLikelihood
 from ..parameters.factors import FactorParameters
 
-#: The cost, over all the factors of a part, up to which those that share their columns are refitted.
-_REFIT_BUDGET = 4e8
-#: A wide table's fit is quick for its cost, and a refit would add half as much again.
-_WIDE_REFIT_BUDGET = 5e6
+#: The cells, over all the factors of a part, up to which those that share their columns are refitted.
+_REFIT_CELLS = 180_000
+#: A wide table's fit is quick for its cells, and a refit would add half as much again.
+_WIDE_REFIT_CELLS = 50_000
 
 
 def quick_gains(fitted: FittedModel, one_refit: bool = False) -> dict[Node, float]:
@@ -41,9 +41,8 @@ def _gains_in_part(
     separate = [factor for factor in geometry.factors.factors if _is_separate(structure, factor)]
     gains: dict[Node, float] = {}
     n_refits = 1 if one_refit else len(part.factors) - len(separate)
-    if n_refits * likelihood.cost > (
-        _WIDE_REFIT_BUDGET if isinstance(likelihood, VastLikelihood) else _REFIT_BUDGET
-    ):
+    most_cells = _WIDE_REFIT_CELLS if isinstance(likelihood, VastLikelihood) else _REFIT_CELLS
+    if n_refits * likelihood.n_cells > most_cells:
         gains = dict.fromkeys(part.members, np.nan)
     if not separate:
         return gains

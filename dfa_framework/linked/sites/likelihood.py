@@ -33,14 +33,16 @@ from .starts import first_guess
 
 #: The promised gain at which a run stops: above what the sweeps' tolerance leaves, or with one site, rounding.
 _PRECISION, _ONE_SITE_PRECISION = 4e-4, 1e-7
-#: The nanoseconds for a site of a pattern, and for a column's table.
-_SITE_COST, _COLUMN_COST = 2500, 200_000
+#: A column's table counts as this many cells: its points, and their derivatives.
+_CELLS_PER_TABLE = 2 * len(Grid().points)
 #: A start that gives the factors little has this share of the usual loadings.
 _WEAK = 0.4
 #: With many rows, a Hessian costs a step for each so many parameters.
 _PARAMETERS_PER_STEP = 15
-#: Below this cost a winner gets further starts, and always a corrected gradient.
-_CHEAP = 5e6
+#: Below this many cells a winner gets further starts, and always a corrected gradient.
+_FEW_CELLS = 2000
+#: A fit is slow from this many cells times the points of its grid.
+_SLOW_CELL_POINTS = 1_500_000
 #: The stand-in for the information is taken from about this many rows, or this many for each parameter.
 _ENOUGH_ROWS, _ROWS_PER_PARAMETER = 2000, 20
 #: Within these squared distances, in standard errors, a corrected value and gradient still hold.
@@ -86,7 +88,8 @@ class SiteLikelihood(LinkedLikelihood, SerialLikelihood[Approximated]):
         if progress.warm_start is not None:
             self.precision = RESAMPLE_PRECISION
         self.n, n_columns = pieces.n, len(self.geometry.components)
-        self.cost = _SITE_COST * pieces.n_patterns * self.geometry.n_sites + _COLUMN_COST * n_columns
+        self.n_cells = pieces.n_patterns * self.geometry.n_sites + _CELLS_PER_TABLE * n_columns
+        self.is_slow = self.n_cells * len(self.resolution.grid.points) > _SLOW_CELL_POINTS
 
     def guess(self, sharing: float, given: FloatArray) -> FloatArray:
         return first_guess(self.pieces.pooled, given, _WEAK if sharing < 0 else 1)
@@ -104,7 +107,7 @@ class SiteLikelihood(LinkedLikelihood, SerialLikelihood[Approximated]):
         return [Start(self.resolution.warm_start)]
 
     def further_starts(self, z: FloatArray) -> list[Start]:
-        if self.cost > _CHEAP or self.resolution.warm_start is not None or self.resolution.rounds:
+        if self.n_cells > _FEW_CELLS or self.resolution.warm_start is not None or self.resolution.rounds:
             return []
         starts = [Start(held=held) for held in simpler_models(self.coordinates)]
         weak_loadings = Start(sharing=-1)
@@ -196,10 +199,6 @@ class SiteLikelihood(LinkedLikelihood, SerialLikelihood[Approximated]):
                 )
             second = second if differenced is None else -differenced
         return self.identified(second, z)
-
-    @property
-    def resolved_cost(self) -> float:
-        return self.cost * len(self.resolution.grid.points) / len(Grid().points)
 
     @property
     def error(self) -> float:
@@ -297,7 +296,7 @@ class SiteLikelihood(LinkedLikelihood, SerialLikelihood[Approximated]):
         # A resample's fit is one of hundreds, and gets no more exactness than is promised.
         here, effort = self._at(z), FREE_EFFORT if self.resolution.warm_start is None else 0
         if known is None:
-            with_gradient = len(self.geometry.crossed) > 0 or self.cost < _CHEAP
+            with_gradient = len(self.geometry.crossed) > 0 or self.n_cells < _FEW_CELLS
         else:
             with_gradient = 0 < known.n_gradients < _MOST_GRADIENTS and distance > _SAME_GRADIENT
         with np.errstate(all="ignore"):

@@ -21,8 +21,10 @@ from .rows import Run, Tile
 #: The step of differences on one side, for a gradient; and on both, where second derivatives are needed too.
 #: Log-probabilities of large counts lose several digits.
 _STEP, _SECOND_STEP = 1e-6, 1e-3
-#: The outer two of three nodes lie at least this far out, so that their slopes differ by more than rounding.
-_LEAST_REACH = 0.02
+#: Up to this variance of eta, the values at three nodes give its derivatives too, with an error of its square.
+_NARROW = 0.1
+#: The outer two nodes lie at least this far out, so that their values differ by more than rounding; or their slopes.
+_LEAST_REACH, _LEAST_SLOPES_REACH = 0.002, 0.02
 #: A node that is ruled out counts as this far below the best of its three, which leads the row away from it.
 _CLIFF = 30.0
 #: Up to this many cells, their tails are kept for the other steps and calls at a point.
@@ -103,34 +105,46 @@ class Curves:
 
 
 def expected(curves: Sequence[Curve], count: int, mean: FloatArray, variance: FloatArray) -> Derivatives:
-    """Return the means of the derivatives by ``count`` arguments where eta is normal, from curves of order 2.
+    """Return the means of the derivatives by ``count`` arguments where eta is normal, from Gauss-Hermite's three nodes.
 
-    Gauss-Hermite's three nodes give each mean. That of the second derivative by eta is twice the rule's derivative by
-    the variance (Price's theorem), so that the value and its gradient agree however wide the normal is.
+    That of the second derivative by eta is twice the rule's derivative by the variance (Price's theorem), so that the
+    value and its gradient agree however wide the normal is. From curves of order 1, the other arguments get minus
+    the products of their first derivatives instead of second ones, and none with eta.
     """
-    reach = np.sqrt(np.maximum(3 * variance, _LEAST_REACH**2))
+    is_narrow = variance.max() < _NARROW
+    reach = np.sqrt(np.maximum(3 * variance, (_LEAST_REACH if is_narrow else _LEAST_SLOPES_REACH) ** 2))
     nodes = np.array([mean - reach, mean, mean + reach])
-    outer, per_width = variance / (2 * reach**2), 0.5 / reach
-    logs, slopes = [curve(nodes) for curve in curves], curves[0](nodes + _STEP)
-    slopes -= logs[0]
-    if min(log.min() for log in logs) <= RULED_OUT or np.abs(slopes).max() >= -RULED_OUT / 2:
-        logs = [np.where(log > RULED_OUT, log, logs[0]) for log in logs]
-        logs = [
-            np.where(log > RULED_OUT, log, np.maximum(log.max(axis=0) - _CLIFF, RULED_OUT)) for log in logs
-        ]
-        across = (logs[0][2] - logs[0][0]) * per_width * _STEP
-        slopes = np.where((slopes == 0) | (np.abs(slopes) >= -RULED_OUT / 2), across, slopes)
+    per_width = 0.5 / reach
+    weights = np.empty(nodes.shape)
+    weights[::2] = 2 * variance * per_width**2
+    weights[1] = 1 - 2 * weights[0]
+    here, *stepped = logs = [curve(nodes) for curve in curves]
+    slopes = None if is_narrow else curves[0](nodes + _STEP) - here
+    if min(log.min() for log in logs) <= RULED_OUT:
+        here = np.where(here > RULED_OUT, here, np.maximum(here.max(axis=0) - _CLIFF, RULED_OUT))
+        stepped = [np.where((log > RULED_OUT) & (logs[0] > RULED_OUT), log, here) for log in stepped]
+        slopes = None if slopes is None else np.where(logs[0] > RULED_OUT, slopes, np.inf)
 
     def averaged(values: FloatArray) -> FloatArray:
-        return np.asarray(values[1] + outer * (values[0] + values[2] - 2 * values[1]))
+        return np.asarray(np.einsum("scr,scr->cr", values, weights))
 
-    first, second = np.empty((count, *mean.shape)), np.empty((count, count, *mean.shape))
-    first[-1], second[-1, -1] = averaged(slopes) / _STEP, (slopes[2] - slopes[0]) * (per_width / _STEP)
-    means = np.array(list(map(averaged, logs)))
-    first[:-1], second[:-1, :-1] = _by_other_arguments(means, count - 1)
-    for i in range(count - 1):
-        up, down = logs[1 + i], logs[count + i]
-        second[i, -1] = second[-1, i] = (up[2] - down[2] - up[0] + down[0]) * (per_width / (2 * _SECOND_STEP))
+    first, second = np.empty((count, *mean.shape)), np.zeros((count, count, *mean.shape))
+    if slopes is None:
+        above, below = here[2] - here[1], here[1] - here[0]
+        first[-1], second[-1, -1] = (above + below) * per_width, (above - below) / reach**2
+    else:
+        if not max(slopes.max(), -slopes.min()) < -RULED_OUT / 2:
+            across = (here[2] - here[0]) * per_width * _STEP
+            slopes = np.where(np.abs(slopes) < -RULED_OUT / 2, slopes, across)
+        first[-1], second[-1, -1] = averaged(slopes) / _STEP, (slopes[2] - slopes[0]) * (per_width / _STEP)
+    means = np.array([averaged(log) for log in (here, *stepped)])
+    if len(curves) == count:
+        first[:-1] = (means[1:] - means[0]) / _STEP
+        second[:-1, :-1] = -first[:-1, None] * first[:-1]
+    else:
+        first[:-1], second[:-1, :-1] = _by_other_arguments(means, count - 1)
+        for i, (up, down) in enumerate(zip(stepped[: count - 1], stepped[count - 1 :], strict=False)):
+            second[i, -1] = second[-1, i] = (up[2] - down[2] - up[0] + down[0]) * (per_width / (2 * _SECOND_STEP))
     return Derivatives(means[0], first, second)
 
 

@@ -146,6 +146,8 @@ class Options(NamedTuple):
     push: FloatArray | None = None
     #: Whether the information leaves out what each cell spends on its own row, as standard errors must.
     for_errors: bool = False
+    #: That of the differences. The first is enough far from a maximum, and gives steadier steps there.
+    order: int = 2
 
 
 def sweep(curves: Curves, before: Gaussians, options: Options) -> Sweep:
@@ -157,7 +159,7 @@ def sweep(curves: Curves, before: Gaussians, options: Options) -> Sweep:
     for run in layout.rows.runs:
         start = before.of(run.rows)
         step = row_step(
-            curves, run, start, 2, options.noise, 0.0 if options.push is None else options.push[run.rows]
+            curves, run, start, options.order, options.noise, 0.0 if options.push is None else options.push[run.rows]
         )
         after = start if options.holds_rows else step.after
         runs.append(after)

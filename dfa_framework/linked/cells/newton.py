@@ -31,8 +31,8 @@ _FALL, _SHORTENING, _RECOVERY = 1.0, 0.35, 1.5
 _PATIENCE = 10
 #: A climb is taken to gain at most this many times what its next step promises.
 _PROMISES_LEFT = 20
-#: Steps are extrapolated from so many earlier ones (Anderson, 1965), once they promise less than this for each column.
-_MEMORY, _SLOW_PROMISE = 5, 0.5
+#: A maximum is far while a step promises more than this for each column.
+_FAR = 2.0
 
 
 class Bordered(NamedTuple):
@@ -67,6 +67,14 @@ class Position(NamedTuple):
         ]
         return Position(self.z if other.z is self.z else self.z + share * (other.z - self.z), gaussians)
 
+    def beyond(self, earlier: "Position", share: float) -> "Position":
+        """Return the position further on by this share of the way from an earlier one. The covariances stay."""
+        gaussians = [
+            a._replace(mean=a.mean + share * (a.mean - b.mean))
+            for a, b in zip(self.gaussians, earlier.gaussians, strict=True)
+        ]
+        return Position(self.z + share * (self.z - earlier.z), gaussians)
+
 
 class Climbed(NamedTuple):
     """Where a climb ended, the bound there, and what another step would promise."""
@@ -74,6 +82,8 @@ class Climbed(NamedTuple):
     position: Position
     bound: float
     promise: float
+    #: Where that step leads.
+    onward: Position | None = None
     #: Whether it has been climbed as far as it will be.
     is_finished: bool = False
 
@@ -121,7 +131,7 @@ class Swept(NamedTuple):
             by_map = np.zeros((len(blocks), layout.size, map_size))
             places = np.append(np.arange(n_shared), n_shared + group * map_size + np.arange(map_size))
             if moves_rows:
-                by_map[:, layout.eta] = np.kron(local.slopes[:, None], np.eye(layout.n_regressors))
+                by_map[:, layout.eta] = _kron(local.slopes[:, None], np.eye(layout.n_regressors))
                 border[np.ix_(places[n_shared:], places[n_shared:])] += _prior_information(layout)
             by_private, by_shared = np.split(local.jacobian * is_free[:, None], [width], axis=2)
             by_border, weighted = (
@@ -156,15 +166,16 @@ def climb(
         return climbed.bound + float(np.sum(tilt * climbed.position.z))
 
     best = last = Climbed(start, -np.inf, np.inf)
-    # The position to sweep; that of the last good sweep; and the plain step, if an extrapolation has taken its place.
+    # The position to sweep; that of the last good sweep; and the plain step, if one with momentum has taken its place.
     position, swept_last, plain = start, start, None
-    history, damping = _History(), _Damping(layouts[0].slots)
+    damping, far = _Damping(layouts[0].slots), _FAR * len(layouts[0].slots.private)
     reached: deque[float] = deque(maxlen=_PATIENCE)
     for _ in range(most_sweeps):
         # Noise changes the steps and not the bound, which then says nothing of them.
         floor = -np.inf if options.noise else height(last) if plain else height(best) - _FALL * best.promise
+        of_sweep = options._replace(order=2 if last.promise < far else options.order)
         try:
-            swept = Swept.at(layouts, position, [options] * len(layouts))
+            swept = Swept.at(layouts, position, [of_sweep] * len(layouts))
             gradient, step = np.where(free, swept.gradient + tilt, 0), None
             if height(Climbed(position, swept.bound, 0)) > floor - tolerance:
                 step = _newton_step(swept, gradient, free, position.z, damping, not options.holds_rows)
@@ -176,20 +187,23 @@ def climb(
             if plain is None and position.z is not swept_last.z:
                 # The rows go on alone, and the columns' next step starts from where they arrive.
                 plain, damping.whole = last.position, damping.whole * _SHORTENING
-            position, plain, history = plain or swept_last.toward(position, _SHORTENING), None, _History()
+            position, plain = plain or swept_last.toward(position, _SHORTENING), None
+            last = last._replace(onward=None)
             continue
         promise = step.promise + (0 if options.holds_rows else sum(s.promise for s in swept.sweeps))
-        last = Climbed(Position(position.z, [s.gaussians for s in swept.sweeps]), swept.bound, promise)
+        before, here = last, Position(position.z, [s.gaussians for s in swept.sweeps])
+        onward = step.taken(here, layouts)
+        last = Climbed(here, swept.bound, promise, onward)
         best = last if options.noise or height(last) > height(best) - tolerance else best
         if promise < tolerance or swept.bound + _PROMISES_LEFT * promise < to_beat:
             break
         reached.append(height(best))
         if len(reached) == _PATIENCE and abs(reached[-1] - reached[0]) < _PATIENCE * tolerance / 2:
             return best._replace(promise=min(best.promise, tolerance))
-        swept_last, position, plain = position, step.taken(last.position, layouts), None
-        if promise < _SLOW_PROMISE * len(layouts[0].slots.private):
-            mixed = history.extrapolated(last.position, position, gradient)
-            position, plain = mixed, None if mixed is position else position
+        swept_last, position, plain = position, onward, None
+        if before.onward and gradient @ (onward.z - before.onward.z) > 0:
+            # The more slowly the promises fall, the further the last move is carried on (Nesterov, 1983).
+            position, plain = onward.beyond(before.onward, min(promise / before.promise, 1)), onward
     return best
 
 
@@ -253,7 +267,7 @@ def _newton_step(
     slots, n_shared, coordinates = layout.slots, len(layout.slots.shared), layout.rows.geometry.coordinates
     # Where the gradient points toward a near edge, the coordinate's map adds curvature.
     room = np.abs(z - coordinates.edges).min(axis=0)
-    bends = np.where(coordinates.signed & (room < _BENDING), np.abs(gradient) / np.maximum(room, _RIDGE), 0)
+    bends = np.where(room < _BENDING, np.abs(gradient) / np.maximum(room, _RIDGE), 0)
     inverses, following, core = swept.information(free, _RIDGE + bends, moves_rows).eliminated()
     of_private, of_shared = slots.split(gradient)
     alone = np.vecdot(inverses, of_private[:, None])
@@ -270,45 +284,16 @@ def _newton_step(
     return _Step(slots.joined(whole * shares * alone + following @ border, border[:n_shared]), maps, promise)
 
 
-class _History:
-    """The last few steps. A mixture of them whose residual is least is nearer to the maximum than the last."""
-
-    def __init__(self) -> None:
-        self._ends: deque[Position] = deque(maxlen=_MEMORY + 1)
-        self._steps: deque[FloatArray] = deque(maxlen=_MEMORY + 1)
-        self._gradients: deque[FloatArray] = deque(maxlen=_MEMORY + 1)
-
-    def extrapolated(self, start: Position, end: Position, gradient: FloatArray) -> Position:
-        self._ends.append(end)
-        self._steps.append(end.z - start.z)
-        self._gradients.append(gradient)
-        if len(self._ends) < 2:
-            return end
-        # A step times its gradient is twice its promise, which is the size that counts.
-        steps, gradients = np.diff(self._steps, axis=0), np.diff(self._gradients, axis=0)
-        products = steps @ gradients.T
-        mix = np.linalg.lstsq(
-            products + products.T, steps @ gradient + gradients @ self._steps[-1], rcond=1e-8
-        )[0]
-        weights = np.append(0, mix) - np.append(mix, 0)
-        move = -weights @ np.array([position.z for position in self._ends])
-        weights /= -max(np.abs(move).max() / _LONGEST_STEP, 1)
-        if not gradient @ (self._steps[-1] + move) > 0:
-            return end
-        gaussians = [
-            Gaussians(
-                last.mean + np.tensordot(weights, [p.gaussians[g].mean for p in self._ends], 1),
-                last.covariance,
-            )
-            for g, last in enumerate(end.gaussians)
-        ]
-        return Position(end.z + weights @ np.array([position.z for position in self._ends]), gaussians)
-
-
 def _positive(blocks: FloatArray) -> FloatArray:
-    """Return the blocks with their eigenvalues made positive."""
-    sizes, axes = np.linalg.eigh(np.nan_to_num(blocks))
-    return np.asarray(axes * np.abs(sizes)[:, None] @ axes.swapaxes(1, 2))
+    """Return the blocks with their eigenvalues made positive. Elimination finds the few that need it."""
+    blocks = np.nan_to_num(blocks)
+    rest, is_indefinite = blocks.T + _ERRORS_RIDGE * np.eye(blocks.shape[1])[:, :, None], np.zeros(len(blocks), bool)
+    while len(rest):
+        is_indefinite |= ~(rest[0, 0] > 0)
+        rest = rest[1:, 1:] - rest[1:, :1] * (rest[0, 1:] / rest[0, 0])
+    sizes, axes = np.linalg.eigh(blocks[is_indefinite])
+    blocks[is_indefinite] = axes * np.abs(sizes)[:, None] @ axes.swapaxes(1, 2)
+    return blocks
 
 
 def _map_gradient(local: Local, of_group: Sweep) -> FloatArray:
@@ -326,15 +311,17 @@ def _map_gradient(local: Local, of_group: Sweep) -> FloatArray:
 
 def _prior_information(layout: Layout) -> FloatArray:
     """Return the information on the affine map that the sources' standard normal gives. A rotation gets none."""
-    from scipy.linalg import block_diag
-
-    rows, size = layout.rows, layout.n_sources
+    rows, size, count = layout.rows, layout.n_sources, layout.n_features
     n = rows.weights.sum()
-    moments = block_diag(
-        (rows.features.T * rows.weights) @ rows.features + _RIDGE * np.eye(layout.n_features),
-        n * np.eye(size),
-    )
-    information = np.kron(np.eye(size), moments[: layout.n_regressors, : layout.n_regressors])
+    moments = n * np.eye(layout.n_regressors)
+    moments[:count, :count] = (rows.features.T * rows.weights) @ rows.features + _RIDGE * np.eye(count)
+    information = _kron(np.eye(size), moments)
     stretch = np.arange(size * layout.n_regressors).reshape(size, layout.n_regressors)[:, layout.n_features :]
     information[stretch, stretch.T] += n
     return information
+
+
+def _kron(a: FloatArray, b: FloatArray) -> FloatArray:
+    """Return the Kronecker products of the matrices in ``a`` with ``b``, several times faster than NumPy's."""
+    product = a[..., :, None, :, None] * b[:, None]
+    return product.reshape(*a.shape[:-2], a.shape[-2] * len(b), a.shape[-1] * b.shape[1])

@@ -9,7 +9,7 @@ from itertools import chain, compress, cycle, islice
 
 import numpy as np
 
-from ...arrays import FloatArray, IntArray
+from ...arrays import BoolArray, FloatArray, IntArray
 from ...model.columns.estimators import marginal_coordinates
 from ...model.dependence.axes import answer_scores, beyond_design, principal_axes
 from ...model.patterns import weigh
@@ -22,11 +22,11 @@ from .newton import Climbed, Position, climb
 from .rows import GroupRows
 
 #: The columns first take so many steps with the rows held, from this share of the normal model's loadings.
-_COLUMN_STEPS, _FIRST_LOADINGS = 3, 0.5
+_COLUMN_STEPS, _FIRST_LOADINGS = 2, 0.5
 #: Rows from a decomposition of the table start with this variance.
 _FIRST_VARIANCE = 0.01
 #: Each start from the logs first climbs with this noise, which keeps a few large counts from deciding the factors.
-_NOISE, _NOISY_SWEEPS = 1.0, 8
+_NOISE, _NOISY_SWEEPS = 1.0, 5
 #: An ordination gets so many starts, or as many as this many cells pay for.
 _USUAL_STARTS, _CELLS_FOR_STARTS = 12, 250_000
 #: If half of them end this far below the best for each cell, a far better maximum may be rare. So many times the
@@ -58,14 +58,12 @@ def raced(
     if numbers.start >= usual or (numbers.start and not _is_ordination(layouts[0].rows.geometry, given)):
         numbers = numbers[:0]
     for number, start in zip(numbers, islice(_starts(layouts, given), numbers.start, None), strict=False):
-        options = Options(holds_rows=True, noise=_NOISE * (number % 3 == 1))
-        position = climb(layouts, start, of_columns, _RACE_PROMISE * d, _COLUMN_STEPS, options).position
-        if options.noise:
-            position = climb(
-                layouts, position, free, _RACE_PROMISE * d, _NOISY_SWEEPS, Options(noise=_NOISE)
-            ).position
+        noise = _NOISE * (number % 3 == 1)
+        position = _after(layouts, start, of_columns, _COLUMN_STEPS, Options(holds_rows=True, noise=noise, order=1))
+        if noise:
+            position = _after(layouts, position, free, _NOISY_SWEEPS, Options(noise=noise, order=1))
         to_beat = ends[0].bound - _NEAR_BEST if ends else -np.inf
-        ends.append(climb(layouts, position, free, _RACE_PROMISE * d, _RACE_SWEEPS, to_beat=to_beat))
+        ends.append(climb(layouts, position, free, _RACE_PROMISE * d, _RACE_SWEEPS, Options(order=1), to_beat=to_beat))
         ends.sort(key=lambda end: -end.bound - same * (end is known))
         is_rugged = ends[0].bound - ends[len(ends) // 2].bound > _RUGGED * n_cells
         is_agreed = sum(end.bound > ends[0].bound - same for end in ends) >= min(_AGREEING, usual - 1)
@@ -73,6 +71,11 @@ def raced(
             break
     gaps = -np.diff([end.bound for end in ends], prepend=np.inf)
     return [ends[0], *compress(ends[1:], gaps[1:] > same)]
+
+
+def _after(layouts: Sequence[Layout], start: Position, free: BoolArray, count: int, options: Options) -> Position:
+    """Return the position after so many steps."""
+    return climb(layouts, start, free, _RACE_PROMISE * len(layouts[0].slots.private), count, options).onward or start
 
 
 def first_start(layouts: Sequence[Layout], given: FloatArray) -> Position:

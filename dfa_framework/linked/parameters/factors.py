@@ -157,6 +157,8 @@ class FactorParameters(ParameterSet):
     def _top_root(self, sines: FloatArray, is_partial: BoolArray) -> FloatArray:
         """Return the Cholesky factor of the tops' correlations, column by column."""
         count, size = len(sines), len(self._tops)
+        if not self._n_correlations:
+            return np.tile(np.eye(size), (count, 1, 1))
         given = np.append(sines, np.zeros((count, 1)), axis=1)[:, self._coordinate]
         root, unexplained = np.zeros((count, size, size)), np.ones((count, size))
         for j in range(size):

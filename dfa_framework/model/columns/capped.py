@@ -7,6 +7,8 @@ from ...arrays import FloatArray
 
 def capped(z: FloatArray, low: float, high: float) -> tuple[FloatArray, FloatArray]:
     """Return values from ``low`` to ``high``, and their derivatives. The edges lie one unit further out."""
+    if not z.size or (z.min() >= low + 1 and z.max() <= high - 1):
+        return z.astype(float), np.ones(z.shape)
     width = high - low + 2
     phase = (z - low + 1) % (2 * width) - width
     folded = high + 1 - np.abs(phase)

@@ -21,7 +21,7 @@ MOST_STATES = 2048
 #: A linked loading stops here, where a rating's standardized loading is 0.989.
 LARGEST_LOADING = 12.0
 #: In an ordination of many counts it stops here, since a species that is found at one end of an axis needs more.
-LARGEST_WIDE_LOADING = 60.0
+LARGEST_WIDE_LOADING = 150.0
 #: A coefficient stops where a level, or a standard deviation of its term, multiplies a mean by three million.
 LARGEST_EFFECT = 15.0
 MOST_LINKED_FACTORS = 50

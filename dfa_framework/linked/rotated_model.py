@@ -6,7 +6,7 @@ from typing import Any
 from ..errors import SpecError
 from ..indicators.coded import Coding
 from ..indicators.design import Design
-from ..limits import LARGEST_LOADING, LARGEST_WIDE_LOADING, MOST_LINKED_FACTORS
+from ..limits import MOST_LINKED_FACTORS
 from ..model.form import Form
 from ..model.sample import Sample
 from ..model.structure import Part, Structure, full_structure
@@ -77,9 +77,7 @@ class RotatedModel(LinkedModel):
         return full_structure(self.names, len(factors))
 
     def loading_cap(self, part: Part) -> float:
-        are_counts = all(observation.top is None for observation in self.observations)
-        cap = LARGEST_WIDE_LOADING if self.has_many_columns and are_counts else LARGEST_LOADING
-        return _ROTATED_ROOM * cap if _is_rotated(part) else cap
+        return super().loading_cap(part) * (_ROTATED_ROOM if _is_rotated(part) else 1)
 
     def correlated_in(self, part: Part) -> Callable[[str, str], bool]:
         correlated = self._shares_axes or self._is_oblique(part)

@@ -26,8 +26,9 @@ from .parameters.geometry import Geometry
 from .parameters.matrices import Matrices
 from .standardized import error_variances_of
 
-#: A complexity can have several minima, so the rotation starts from this many random axes too, loosely.
-_RANDOM_STARTS, _LOOSE, _TIGHT = 10, 1e-3, 1e-8
+#: A complexity can have several minima, so the rotation starts from this many random axes too. Those stop at
+#: the second gradient for each column, and the best of them at the third.
+_RANDOM_STARTS, _LOOSE, _TIGHT = 10, 3e-5, 1e-8
 #: The step of the differences.
 _STEP = 1e-5
 #: A direction of the axes in which the complexity bends by less than this share of the most is left as it is.
@@ -174,7 +175,7 @@ class Rotation(Form):
         principal, rng = np.linalg.svd(loadings, full_matrices=False)[2].T, np.random.default_rng(0)
         turns = [nearest_axes(rng.standard_normal((count, count)), False) for _ in range(_RANDOM_STARTS)]
         ends = [
-            rotate(loadings, complexity, oblique, principal @ turn, _LOOSE)
+            rotate(loadings, complexity, oblique, principal @ turn, _LOOSE * len(raw))
             for turn in (np.eye(count), *turns)
         ]
         start = min(ends, key=lambda end: complexity(end[0])[0])[1]

@@ -86,7 +86,8 @@ def projected_gradient(
 ) -> tuple[float, FloatArray]:
     """Return the complexity, and its gradient by the axes along the moves that keep them valid."""
     inverse = np.linalg.inv(axes)
-    rotated = loadings @ inverse.T
+    # In this layout, sums over the few factors are several times faster.
+    rotated = (inverse @ loadings.T).T
     value, by_loading = complexity(rotated)
     gradient = -(rotated.T @ by_loading @ inverse).T
     if oblique:

@@ -19,6 +19,7 @@ from ..spec.plugin_fields import resolve
 
 #: Values up to this have a bin each; larger ones get bins that widen.
 _SINGLE_BINS = 30
+_WIDENING = np.linspace(0, 1, _SINGLE_BINS)
 #: A continuous column has up to this many, over a range that leaves this share of it out at each end.
 _MEASURED_BINS, _OUTSIDE = 20, 0.005
 #: It has been rounded if its distinct values are fewer than this share of its answers.
@@ -59,7 +60,7 @@ def _margin(population: Population, j: int) -> Margin:
         last = top
     start = np.arange(last + 1)
     if last > _SINGLE_BINS:
-        start = np.unique(np.append(0, np.geomspace(1, last, _SINGLE_BINS).round())).astype(int)
+        start = np.unique(np.append(0, np.rint(last**_WIDENING))).astype(int)
     if bands := sample.model.codings[j].bands:
         # A bin starts where a band does.
         lowest = recorded_counts(bands, _SINGLE_BINS) or [band.low for band in bands]
@@ -167,8 +168,9 @@ def _is_poor(margin: Margin, n_parameters: int, level: float, design_effect: flo
     from scipy.special import chdtrc
 
     n, cuts, held = margin.observed.sum(), [0], 0.0
+    from_here = margin.fitted[::-1].cumsum()[::-1].tolist()
     for i, expected in enumerate(margin.fitted.tolist()):
-        if held >= _LEAST_EXPECTED and margin.fitted[i:].sum() >= _LEAST_EXPECTED:
+        if held >= _LEAST_EXPECTED and from_here[i] >= _LEAST_EXPECTED:
             cuts, held = [*cuts, i], 0.0
         held += expected
     observed, pooled = np.add.reduceat(margin.observed, cuts), np.add.reduceat(margin.fitted, cuts)

@@ -144,7 +144,9 @@ def expected(curves: Sequence[Curve], count: int, mean: FloatArray, variance: Fl
     else:
         first[:-1], second[:-1, :-1] = _by_other_arguments(means, count - 1)
         for i, (up, down) in enumerate(zip(stepped[: count - 1], stepped[count - 1 :], strict=False)):
-            second[i, -1] = second[-1, i] = (up[2] - down[2] - up[0] + down[0]) * (per_width / (2 * _SECOND_STEP))
+            second[i, -1] = second[-1, i] = (up[2] - down[2] - up[0] + down[0]) * (
+                per_width / (2 * _SECOND_STEP)
+            )
     return Derivatives(means[0], first, second)
 
 

@@ -159,7 +159,12 @@ def sweep(curves: Curves, before: Gaussians, options: Options) -> Sweep:
     for run in layout.rows.runs:
         start = before.of(run.rows)
         step = row_step(
-            curves, run, start, options.order, options.noise, 0.0 if options.push is None else options.push[run.rows]
+            curves,
+            run,
+            start,
+            options.order,
+            options.noise,
+            0.0 if options.push is None else options.push[run.rows],
         )
         after = start if options.holds_rows else step.after
         runs.append(after)

@@ -55,8 +55,8 @@ _OUTGROWN, _MOST_NARROWING = 1.2, 1.4
 #: converged, which is far below the error of the log-likelihood.
 _CLIMBED, _MOST_SWEEPS, _CONVERGED = 0.01, 300, 0.1
 #: The bound's maximum may be off if the square of its error, for each individual, is above this. Its gradient is
-#: then corrected, up to so many times.
-_SUSPECT_ERROR, _MOST_TILTS = 5e-2, 2
+#: then corrected, up to so many times. Each correction holds only nearby, and is followed for so many sweeps.
+_SUSPECT_ERROR, _MOST_TILTS, _TILTED_SWEEPS = 5e-2, 2, 20
 #: A coordinate is put on its edge if that is near, and loses less log-likelihood than this.
 _NO_LOSS = 1e-3
 
@@ -76,6 +76,8 @@ class CellProgress(Progress):
     #: The best climb of the bound; and with many parameters, what the exact integral adds to its gradient.
     climbed: Climbed | None = None
     tilt: FloatArray | float = 0.0
+    #: The progress before that correction, which stands if the correction leads lower.
+    before_tilt: "CellProgress | None" = None
     #: The coordinates of margins that were fitted first, and NaN for all others.
     margins: FloatArray | None = None
 
@@ -124,7 +126,7 @@ class CellLikelihood(LinkedLikelihood):
             else:
                 start = self._position(np.where(np.isnan(given), warm_start, given), None)
                 ends = [climb(self.layouts, start, np.isnan(given), _CLIMBED, STEPS_PER_HESSIAN)]
-        return [end if end is known else end._replace(position=self._turned(end.position)) for end in ends]
+        return [end if end is known else self._turned_end(end) for end in ends]
 
     def _simpler_starts(self, z: FloatArray) -> list[Start]:
         is_small = self.n_cells < _FEW_CELLS and len(z) < _FEW_PARAMETERS
@@ -141,6 +143,11 @@ class CellLikelihood(LinkedLikelihood):
         starts = [None] * len(self.layouts) if near is None else near.gaussians
         locals = [Local(layout, z) for layout in self.layouts]
         return Position(z, list(map(settled, map(Curves, locals), starts)))
+
+    def _turned_end(self, end: Climbed) -> Climbed:
+        return end._replace(
+            position=self._turned(end.position), onward=end.onward and self._turned(end.onward)
+        )
 
     def _turned(self, position: Position) -> Position:
         """Return the same with the factors turned the usual way."""
@@ -361,10 +368,12 @@ class WideLikelihood(CellLikelihood, VastLikelihood):
         if end is None or not (is_known and is_usual and end.is_finished):
             with np.errstate(all="ignore"):
                 start = end.position if end and is_known else self._position(z, end and end.position)
+                start = end.onward if end and end.onward and is_known and is_usual else start
                 free = np.isnan(self._with_margins(held))
-                end = climb(self.layouts, start, free, _CLIMBED, _MOST_SWEEPS, tilt=progress.tilt)
+                most = _TILTED_SWEEPS if progress.before_tilt and is_usual else _MOST_SWEEPS
+                end = climb(self.layouts, start, free, _CLIMBED, most, tilt=progress.tilt)
             if is_usual:
-                end = progress.climbed = end._replace(position=self._turned(end.position), is_finished=True)
+                end = progress.climbed = self._turned_end(end)._replace(is_finished=True)
         moved = 0 if progress.checked is None else end.position.z - progress.checked
         value = -end.bound - progress.gap - float(np.sum(progress.tilt * moved))
         return Maximum(end.position.z, value, value, end.promise < _CONVERGED)
@@ -379,21 +388,26 @@ class WideLikelihood(CellLikelihood, VastLikelihood):
             return None
         cubatures = self._laid(z, known.position, exact=False)
         log_likelihood, error = _summed(self.layouts, cubatures, z, precise=final)
+        if (before := progress.before_tilt) and before.climbed:
+            if not log_likelihood > before.climbed.bound + before.gap:
+                return type(self)(self.layouts, self._seed, before)
+            # Whether it has converged is known from the first climb, which had all the sweeps that it needed.
+            known = known._replace(promise=before.climbed.promise)
         gap = log_likelihood - known.bound
-        finer = replace(
-            progress, gap=gap, gap_error=error, checked=z if final else None, rounds=progress.rounds + final
-        )
-        if (
-            final
-            and progress.rounds < _MOST_TILTS
-            and gap**2 > _SUSPECT_ERROR * self.n
-            and progress.warm_start is None
-        ):
-            finer.tilt, finer.climbed = (
-                self._tilt(known.position, cubatures),
-                known._replace(is_finished=False),
-            )
+        finer = replace(progress, climbed=known, gap=gap, gap_error=error, before_tilt=None)
+        if final:
+            finer = replace(finer, checked=z, rounds=progress.rounds + 1)
+            if (
+                progress.rounds < _MOST_TILTS
+                and gap**2 > _SUSPECT_ERROR * self.n
+                and progress.warm_start is None
+            ):
+                tilt, unfinished = self._tilt(known.position, cubatures), known._replace(is_finished=False)
+                finer = replace(finer, tilt=tilt, climbed=unfinished, before_tilt=finer)
         return type(self)(self.layouts, self._seed, finer)
+
+    def resumed(self, z: FloatArray) -> FloatArray:
+        return self.resolution.climbed.position.z if self.resolution.climbed else z
 
     def accurate_around(self, z: FloatArray, value: float) -> Self:
         """The estimates are the exact maximum, so the tilt cancels the bound's gradient there."""

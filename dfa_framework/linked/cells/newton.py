@@ -287,7 +287,10 @@ def _newton_step(
 def _positive(blocks: FloatArray) -> FloatArray:
     """Return the blocks with their eigenvalues made positive. Elimination finds the few that need it."""
     blocks = np.nan_to_num(blocks)
-    rest, is_indefinite = blocks.T + _ERRORS_RIDGE * np.eye(blocks.shape[1])[:, :, None], np.zeros(len(blocks), bool)
+    rest, is_indefinite = (
+        blocks.T + _ERRORS_RIDGE * np.eye(blocks.shape[1])[:, :, None],
+        np.zeros(len(blocks), bool),
+    )
     while len(rest):
         is_indefinite |= ~(rest[0, 0] > 0)
         rest = rest[1:, 1:] - rest[1:, :1] * (rest[0, 1:] / rest[0, 0])

@@ -59,11 +59,15 @@ def raced(
         numbers = numbers[:0]
     for number, start in zip(numbers, islice(_starts(layouts, given), numbers.start, None), strict=False):
         noise = _NOISE * (number % 3 == 1)
-        position = _after(layouts, start, of_columns, _COLUMN_STEPS, Options(holds_rows=True, noise=noise, order=1))
+        position = _after(
+            layouts, start, of_columns, _COLUMN_STEPS, Options(holds_rows=True, noise=noise, order=1)
+        )
         if noise:
             position = _after(layouts, position, free, _NOISY_SWEEPS, Options(noise=noise, order=1))
         to_beat = ends[0].bound - _NEAR_BEST if ends else -np.inf
-        ends.append(climb(layouts, position, free, _RACE_PROMISE * d, _RACE_SWEEPS, Options(order=1), to_beat=to_beat))
+        ends.append(
+            climb(layouts, position, free, _RACE_PROMISE * d, _RACE_SWEEPS, Options(order=1), to_beat=to_beat)
+        )
         ends.sort(key=lambda end: -end.bound - same * (end is known))
         is_rugged = ends[0].bound - ends[len(ends) // 2].bound > _RUGGED * n_cells
         is_agreed = sum(end.bound > ends[0].bound - same for end in ends) >= min(_AGREEING, usual - 1)
@@ -73,9 +77,14 @@ def raced(
     return [ends[0], *compress(ends[1:], gaps[1:] > same)]
 
 
-def _after(layouts: Sequence[Layout], start: Position, free: BoolArray, count: int, options: Options) -> Position:
+def _after(
+    layouts: Sequence[Layout], start: Position, free: BoolArray, count: int, options: Options
+) -> Position:
     """Return the position after so many steps."""
-    return climb(layouts, start, free, _RACE_PROMISE * len(layouts[0].slots.private), count, options).onward or start
+    return (
+        climb(layouts, start, free, _RACE_PROMISE * len(layouts[0].slots.private), count, options).onward
+        or start
+    )
 
 
 def first_start(layouts: Sequence[Layout], given: FloatArray) -> Position:

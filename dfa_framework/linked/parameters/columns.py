@@ -32,10 +32,13 @@ class LinkedComponent(ParameterSet):
     """A component whose linked parameter has the link as its coordinate.
 
     Given ``anchors``, which are the labels that constraints name, a rating's parameters are its thresholds.
+    It ``is_steep`` if its loadings may pass the usual cap.
     """
 
-    def __init__(self, component: Component, response: ResponseModel, anchors: Sequence[str] | None) -> None:
-        name, linked = component.linked.name, on_link_scale(component.linked)
+    def __init__(
+        self, component: Component, response: ResponseModel, anchors: Sequence[str] | None, is_steep: bool
+    ) -> None:
+        name, linked = component.linked.name, on_link_scale(component.linked, is_steep)
         if anchors is not None and isinstance(component.link, CumulativeLogit):
             count = len(linked.labels)
             places = tuple(c for c in range(count) if f"{THRESHOLD}{c + 1}" in anchors)

@@ -1,6 +1,7 @@
 """Which parameters a linked model has, and how they are laid out in blocks."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import cached_property
 from itertools import combinations
 from statistics import NormalDist
 
@@ -13,6 +14,7 @@ from ...indicators.coded import Coding
 from ...indicators.design import Design, coefficient_label
 from ...limits import (
     LARGEST_LOADING,
+    LARGEST_WIDE_LOADING,
     MOST_LINKED_FACTORS,
     MOST_RELATED_COLUMNS,
 )
@@ -220,9 +222,15 @@ class LinkedLayout(Model):
         """Return the coordinates of a part with factors, from every group's blocks."""
         return self.coordinates(blocks)
 
+    @cached_property
+    def allows_steep(self) -> bool:
+        """Whether this is an ordination of many counts."""
+        are_counts = all(observation.top is None for observation in self.observations)
+        return self.rotation is not None and self.has_many_columns and are_counts
+
     def loading_cap(self, part: Part) -> float:
         """Return the size at which a part's loadings stop."""
-        return LARGEST_LOADING
+        return LARGEST_WIDE_LOADING if self.allows_steep else LARGEST_LOADING
 
     def correlated_in(self, part: Part) -> Callable[[str, str], bool]:
         """Return what says whether two of a part's factors, by name, have a correlation to estimate."""
@@ -236,7 +244,9 @@ class LinkedLayout(Model):
                     f"The family {component.family.shown_name} says itself how a factor moves it, so it cannot have "
                     f"{self.loadings.name} loadings, which move only its rank. Use `ordinal`, or linked loadings."
                 )
-            self._components[component, anchors] = LinkedComponent(component, self.response, anchors)
+            self._components[component, anchors] = LinkedComponent(
+                component, self.response, anchors, self.allows_steep
+            )
         return self._components[component, anchors]
 
     def _geometry(self, part: Part, coordinates: Coordinates, group: int) -> Geometry:

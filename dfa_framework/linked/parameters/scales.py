@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import FloatArray
 from ...contracts.parameters import INSIDE, Parameter, Positive, Probability, Simplex
-from ...limits import LARGEST_LOADING
+from ...limits import LARGEST_LOADING, LARGEST_WIDE_LOADING
 from ...model.columns.capped import capped, uncapped
 from ...model.columns.scaled_parameters import ScaledPositive
 
@@ -81,19 +81,28 @@ def angle_of(correlation: FloatArray) -> FloatArray:
 @dataclass(frozen=True, kw_only=True)
 class _Log(Positive):
     at_end: ClassVar[float] = _AT_CAP
+    least: ClassVar[float] = -_FURTHEST
 
     @property
     def edges(self) -> tuple[float, float]:
-        return (-_FURTHEST - 1, math.log(self.cap) + 1)
+        return (self.least - 1, math.log(self.cap) + 1)
 
     def constrain(self, z: FloatArray) -> tuple[FloatArray, FloatArray]:
-        log, slope = capped(z[:, 0], -_FURTHEST, math.log(self.cap))
+        log, slope = capped(z[:, 0], self.least, math.log(self.cap))
         value = np.where(log < math.log(self.cap), np.exp(log), self.cap)
         return value, value * slope
 
     def unconstrain(self, value: FloatArray) -> FloatArray:
         with np.errstate(divide="ignore"):
-            return uncapped(np.log(value), -_FURTHEST, math.log(self.cap))[:, None]
+            return uncapped(np.log(value), self.least, math.log(self.cap))[:, None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SteepLog(_Log):
+    """The mean where eta is 0 falls about as far as the loading rises, in a species at one end of an axis."""
+
+    at_end: ClassVar[float] = _AT_CAP * math.exp(_FURTHEST - LARGEST_WIDE_LOADING)
+    least: ClassVar[float] = -LARGEST_WIDE_LOADING
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,11 +136,15 @@ class _Logits(Simplex):
         return _logit_coordinates(taken, left)
 
 
-def on_link_scale(parameter: Parameter) -> Parameter:
+def on_link_scale(parameter: Parameter, is_steep: bool = False) -> Parameter:
     """Return the parameter with its link as its coordinate. A real one stays as it is, as a scaled one does."""
     if isinstance(parameter, ScaledPositive):
         return parameter
-    for declared, linked in ((Positive, _Log), (Probability, _Logit), (Simplex, _Logits)):
+    for declared, linked in (
+        (Positive, _SteepLog if is_steep else _Log),
+        (Probability, _Logit),
+        (Simplex, _Logits),
+    ):
         if isinstance(parameter, declared):
             return linked(**{field.name: getattr(parameter, field.name) for field in fields(declared)})
     return parameter

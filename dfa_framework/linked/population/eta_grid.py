@@ -5,7 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import FloatArray
+from ...model.population.nodes import normal_weights
 from ..sites.grid import Grid, Interpolant
+
+#: A normal whose standard deviation is this many steps needs no points but the grid's own.
+_RESOLVED = 2.0
 
 
 def covering_grid(offsets: FloatArray, spread: float, step: float) -> tuple[float, Grid]:
@@ -51,6 +55,9 @@ class EtaGrid:
         return self._spread(0)
 
     def _spread(self, power: int) -> FloatArray:
+        if abs(self._slope) >= _RESOLVED * self._grid.step:
+            points = self._grid.points / self._slope
+            return normal_weights(points) * (np.abs(points) <= self._points[-1]) * points**power
         return self._grid.spread(self._slope * self._points, self._weights * self._points**power)
 
     def _places(self, offsets: FloatArray) -> FloatArray:

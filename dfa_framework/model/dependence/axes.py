@@ -1,6 +1,7 @@
 """The leading principal axes of the answers' normal scores, at a cost that is linear in the columns."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -26,20 +27,30 @@ class LeadingAxes:
             beyond_design(answer_scores(codes, lengths, weights), design, weights),
             weights,
         )
+        self._known: tuple[FloatArray, FloatArray] = np.empty((len(weights), 0)), np.empty(0)
 
     def loadings(self, count: int) -> FloatArray:
         """Return each column's loadings (column, axis)."""
-        axes = principal_axes(self._scores, self._weights, count)[0]
+        axes = self._leading(count)[0]
         return np.asarray((self._scores.T * self._weights) @ axes / self._weights.sum())
 
     def supports(self, count: int) -> bool:
         """Say whether what ``count - 1`` axes leave is beyond chance, by Johnstone's (2001) bound."""
-        eigenvalues = principal_axes(self._scores, self._weights, count)[1] ** 2
+        eigenvalues = self._leading(count)[1] ** 2
         n, d = self._weights.sum() - count, self._scores.shape[1] - count + 1
-        left = (np.average(self._scores**2, axis=0, weights=self._weights).sum() - eigenvalues[:-1].sum()) / d
+        left = (self._total - eigenvalues[:-1].sum()) / d
         roots = np.sqrt([max(n, 1), d])
         largest = roots.sum() * (roots.sum() + _TRACY_WIDOM * (1 / roots).sum() ** (1 / 3)) / max(n, 1)
         return bool(eigenvalues[-1] > _ALLOWANCE * left * largest)
+
+    @cached_property
+    def _total(self) -> float:
+        return float(np.average(np.vecdot(self._scores, self._scores), weights=self._weights))
+
+    def _leading(self, count: int) -> tuple[FloatArray, FloatArray]:
+        if count > len(self._known[1]):
+            self._known = principal_axes(self._scores, self._weights, count)
+        return self._known[0][:, :count], self._known[1][:count]
 
 
 def answer_scores(codes: IntArray, lengths: IntArray, weights: FloatArray) -> FloatArray:

@@ -1,5 +1,7 @@
 """Arithmetic that several plugins share."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -13,6 +15,8 @@ _MOST_BITS = 20
 _LEAST_BITS = 8
 #: A histogram of zeros alone must still give a start inside the parameters' domains.
 _LEAST_MOMENT = 1e-3
+#: So many entries of a table of sums take as long as one value of log-gamma.
+_TABLE_PER_VALUE = 3
 #: Below this step, differences of log-gamma lose their digits, and Stirling's series is exact to 1e-11.
 SMALL_STEP = 1e-3
 #: A start has at least about this share of excess variance, which keeps it off the edge at the Poisson.
@@ -26,7 +30,9 @@ LARGEST_COUNT = 1_000_000
 def log_factorial(x: dfa.Array) -> dfa.FloatArray:
     """Return log(x!) for whole numbers, from a table: they are the same at every step of a fit."""
     x = np.asarray(x, dtype=np.intp)
-    bits = max(_LEAST_BITS, int(x.max(initial=0)).bit_length())
+    with suppress(IndexError):
+        return np.asarray(_table(_LEAST_BITS).take(x))
+    bits = int(x.max()).bit_length()
     # A few very large numbers are not worth a table up to them.
     if bits > _MOST_BITS:
         from scipy.special import gammaln
@@ -42,8 +48,23 @@ def _table(bits: int) -> dfa.FloatArray:
     return np.asarray(gammaln(np.arange(1.0, (1 << bits) + 1)))
 
 
+def sums_below(
+    term: Callable[[dfa.FloatArray], dfa.FloatArray], x: dfa.IntArray, step: dfa.FloatArray
+) -> dfa.FloatArray | None:
+    """Return the sum of term(k * step) over k < x, from a table for each step; None if those would outgrow x."""
+    x, step = np.asarray(x, dtype=np.intp), np.asarray(step)
+    largest = int(x.max(initial=0))
+    if largest * step.size > _TABLE_PER_VALUE * max(x.size, step.size):
+        return None
+    table = np.zeros((largest + 1, step.size))
+    term(np.arange(largest)[:, None] * step.ravel()).cumsum(axis=0, out=table[1:])
+    return table.take(x * step.size + np.arange(step.size).reshape(step.shape))
+
+
 def log_rising(x: dfa.IntArray, step: dfa.FloatArray) -> dfa.FloatArray:
     """Return the log of the product of (1 + k * step) over k < x."""
+    if (summed := sums_below(np.log1p, x, step)) is not None:
+        return summed
     from scipy.special import gammaln
 
     r = 1 / step

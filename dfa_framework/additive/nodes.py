@@ -106,7 +106,9 @@ class TreeNode:
 
     def columns(self) -> list[Cells]:
         """Return the cells of each leaf."""
-        return [node.cells for node in self.walk() if node.cells is not None]
+        if self.cells is not None:
+            return [self.cells]
+        return [cells for child in self.children for cells in child.columns()]
 
     def indicators(self) -> list[int]:
         """Return the position of each leaf."""

@@ -5,7 +5,7 @@ that the data have under that node, and only for the totals that those rows allo
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -99,11 +99,11 @@ def _patterns(node: TreeNode, n: int) -> _Patterns:
     below = [_patterns(child, n) for child in node.children]
     codes, example = collapse([child.codes for child in below], [len(child.low) for child in below])
     children = [(child, child.codes.take(example).astype(np.intp)) for child in below]
-    high = np.array([child.high.take(which) for child, which in children]).min(axis=0)
+    high = reduce(np.minimum, [child.high.take(which) for child, which in children])
     # Only open patterns use `low`, and a pattern is open only if all its children's are.
     low = high
     if high.max() >= OPEN:
-        low = np.array([child.low.take(which) for child, which in children]).max(axis=0)
+        low = reduce(np.maximum, [child.low.take(which) for child, which in children])
     first, which = children[0]
     strata = None if first.strata is None else first.strata.take(which)
     return _Patterns(node, codes, low, high, children, 1 + max(child.height for child in below), strata)

@@ -153,7 +153,7 @@ class Positive(Parameter):
     def clipped(self, value: FloatArray) -> FloatArray:
         return np.minimum(value, self.cap)
 
-    @property
+    @cached_property
     def _reach(self) -> float:
         return math.asinh(math.sqrt(self.cap))
 

@@ -29,12 +29,11 @@ def check_maximum(
     """Raise an error unless the value at a maximum is the likelihood of a true distribution, with the spec's values."""
     allowed, z = allowed_error(sample.n), maximum.z
     bounded = all(sample.model.observations[j].top is not None for j in part.indicators)
-    for settings, largest, whose in _uses(sample, structure, likelihood, z):
-        check_numbers(settings, largest, whose)
+    step = _BESIDE * likelihood.coordinates.free
+    at, above, below = (_uses(sample, structure, likelihood, point) for point in (z, z + step, z - step))
+    for (settings, largest, whose), (higher, *_), (lower, *_) in zip(at, above, below, strict=True):
+        check_numbers(settings.joined(higher, lower), largest, whose)
         check_mass(settings, largest, whose, allowed, bounded)
-    for step in (_BESIDE, -_BESIDE):
-        for use in _uses(sample, structure, likelihood, z + step * likelihood.coordinates.free):
-            check_numbers(*use)
     if sample.model.constraints.addresses:
         for block, own in likelihood.coordinates.split(z).items():
             check_bounds(sample.model, structure, block, own)

@@ -1,5 +1,6 @@
 """BFGS on a batch of likelihoods in lockstep. Each run leaves the batch when it is done."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
@@ -18,8 +19,8 @@ _SHORTEST_STEP = 1e-7
 _SUFFICIENT_FALL = 1e-4
 #: Powell's damping keeps the curvature along a step above this share of what was expected.
 _LEAST_CURVATURE = 0.2
-#: Rebuilding the batch without its finished runs pays once they outweigh a step's calls, and are this share of it.
-_IDLE_SHARE = 0.3
+#: Rebuilding a batch without its finished runs takes about as long as so many steps of the others.
+_STEPS_PER_REBUILD = 2
 #: After each of its first steps, a run is assumed to gain at most this many times what its last steps
 #: and its gradient promise, plus an allowance in log-likelihood.
 _GAIN_MULTIPLES, _GAIN_ALLOWANCE = (40, 16, 12, 12, 10, 8), 0.5
@@ -45,11 +46,15 @@ class _State:
     """The runs that are still in the batch."""
 
     index: IntArray
+    owner: IntArray
+    entries: IntArray
     z: FloatArray
     value: FloatArray
     gradient: FloatArray
     inverse_hessian: FloatArray
     signed: BoolArray
+    #: How much of the gain in sight a race allows for.
+    gain_share: FloatArray
     #: The share of a full step to try next.
     length: FloatArray
     recent_fall: FloatArray
@@ -60,40 +65,47 @@ class _State:
 
 
 class Race:
-    """Abandons runs that cannot matter.
+    """Abandons runs that cannot matter. A likelihood matters only if it gets below its entry in ``bounds``.
 
-    ``owner`` gives each run's likelihood, which matters only if it gets below its entry in ``bounds``.
+    It remembers each likelihood's best point, of up to ``width`` coordinates, from one batch to the next.
     """
 
-    def __init__(self, owner: IntArray, bounds: FloatArray, width: int) -> None:
-        self._owner, self._bounds = owner, bounds
+    def __init__(self, bounds: Sequence[float], width: int) -> None:
+        self._bounds = np.array(bounds)
         self._best_value, self._best_z = np.full(len(bounds), np.inf), np.zeros((len(bounds), width))
 
     def judge(self, state: _State, gain: FloatArray, count: int) -> tuple[BoolArray, FloatArray]:
         """Return which runs to abandon after ``count`` steps, and how low each might still have gone."""
-        owner, value = self._owner[state.index], state.value
+        owner, value, best_z = state.owner, state.value, self._best_z[:, : state.z.shape[1]]
         np.minimum.at(self._best_value, owner, value)
         best = self._best_value[owner]
         leading = value <= best
         # Past an edge at 0 a coordinate is mirrored. A signed one is not: slopes of opposite sign differ.
         z = np.where(state.signed, state.z, np.abs(state.z))
-        self._best_z[owner[leading]] = z[leading]
-        lowest = value - _GAIN_MULTIPLES[min(count, len(_GAIN_MULTIPLES)) - 1] * gain - _GAIN_ALLOWANCE
+        best_z[owner[leading]] = z[leading]
+        multiple = _GAIN_MULTIPLES[min(count, len(_GAIN_MULTIPLES)) - 1]
+        lowest = value - multiple * state.gain_share * gain - _GAIN_ALLOWANCE
         misses_bound, beaten = lowest > self._bounds[owner], lowest > best + _NEAR_BEST
-        following = ~leading & (np.abs(z - self._best_z[owner]).max(axis=1) < _SAME_BASIN)
+        following = ~leading & (np.abs(z - best_z[owner]).max(axis=1) < _SAME_BASIN)
         return misses_bound | beaten | following, np.where(misses_bound, lowest, value)
 
 
 def minimise(
-    batch: Batch, z: FloatArray, held: FloatArray, tolerance: float, race: Race | None = None
+    batch: Batch, z: FloatArray, held: FloatArray, owner: IntArray, tolerance: float, race: Race | None
 ) -> Runs:
-    """Minimise each value from ``z``. Coordinates that are not NaN in ``held`` stay there."""
-    entries = np.array([run_entries(member) for member in batch.members])
-    precision = min(member.precision for member in batch.members)
-    foreseen = np.array([member.foresees_gain for member in batch.members])
+    """Minimise each value from ``z``. Coordinates that are not NaN in ``held`` stay there.
+
+    ``owner`` gives the place of each run's likelihood in the race.
+    """
+    # A gradient that promises a thousandth of the tolerance ends a run, however far it just fell.
+    least_promise = max(1e-3 * tolerance, min(member.precision for member in batch.members))
     with np.errstate(all="ignore"):
-        state = _first_state(batch, z, held)
+        state = _first_state(batch, z, held, owner)
         ended = Runs(state.z.copy(), state.value.copy(), state.value.copy(), np.zeros(len(z), dtype=bool))
+        if not state.active.any():
+            return ended
+        # The entries that finished runs have wasted so far, and those of their step and of the others'.
+        wasted, idle, busy = 0, 0, 0
         for count in range(MOST_STEPS + 1):
             if (information := batch.renewed_information(count)) is not None:
                 free = np.isnan(held[state.index])
@@ -101,28 +113,26 @@ def minimise(
             direction = -(state.inverse_hessian @ state.gradient[:, :, None])[:, :, 0]
             promise = -np.vecdot(direction, state.gradient)
             gain, lower_bound = promise + state.recent_fall, state.value
-            # A gradient that promises a thousandth of the tolerance ends a run, however far it just fell.
-            going = (
-                (gain > tolerance)
-                & (promise > max(1e-3 * tolerance, precision))
-                & (state.length > _SHORTEST_STEP)
-            )
-            converged = ~going
+            unfinished = (gain > tolerance) & (promise > least_promise) & (state.length > _SHORTEST_STEP)
+            going = unfinished
             if race is not None and count:
-                share = np.where(foreseen[state.index], _FORESEEN_SHARE, 1.0)
-                abandoned, lowest = race.judge(state, share * gain, count)
-                lower_bound, going = np.where(going, lowest, lower_bound), going & ~abandoned
-            stopping = state.active & ~going if count < MOST_STEPS else state.active
-            if stopping.any():
-                for kept, now in zip(ended, (state.z, state.value, lower_bound, converged), strict=True):
-                    kept[state.index[stopping]] = now[stopping]
-                state.active = state.active & ~stopping
-                rows, idle = np.flatnonzero(state.active), entries[state.index[~state.active]].sum()
-                if len(rows) and idle > max(CALL_ENTRIES, _IDLE_SHARE * entries[state.index].sum()):
-                    batch, state = batch.keeping(rows), state.keeping(rows)
-                    direction, promise = direction[rows], promise[rows]
-            if not state.active.any():
-                break
+                abandoned, lower_bound = race.judge(state, gain, count)
+                going = going & ~abandoned
+            (stopping,) = (state.active & ~going if count < MOST_STEPS else state.active).nonzero()
+            if len(stopping):
+                lower_bound, places = np.where(unfinished, lower_bound, state.value), state.index[stopping]
+                for kept, now in zip(ended, (state.z, state.value, lower_bound, ~unfinished), strict=True):
+                    kept[places] = now[stopping]
+                state.active[stopping] = False
+                if not state.active.any():
+                    break
+                idle, busy = state.entries[~state.active].sum(), state.entries[state.active].sum()
+            # Nobody knows how many steps are left, so the batch is rebuilt once that much time has been wasted.
+            wasted += idle
+            if wasted > _STEPS_PER_REBUILD * (CALL_ENTRIES + busy):
+                (rows,) = state.active.nonzero()
+                batch, state, wasted, idle = batch.keeping(rows), state.keeping(rows), 0, 0
+                direction, promise = direction[rows], promise[rows]
             _step(batch, state, direction, promise)
     return ended
 
@@ -132,18 +142,21 @@ def run_entries(likelihood: Likelihood) -> int:
     return likelihood.n_entries + likelihood.coordinates.size**2
 
 
-def _first_state(batch: Batch, z: FloatArray, held: FloatArray) -> _State:
+def _first_state(batch: Batch, z: FloatArray, held: FloatArray, owner: IntArray) -> _State:
     free, count = np.isnan(held), len(z)
     z = np.where(free, z, held)
     value, gradient, information = batch.evaluate_with_information(z)
     edges = batch.edges()
     return _State(
         index=np.arange(count),
+        owner=owner,
+        entries=np.array([run_entries(member) for member in batch.members]),
         z=z,
         value=value,
         gradient=gradient,
         inverse_hessian=_inverse(information, edges, z, gradient, free),
         signed=edges[0] < 0,
+        gain_share=np.array([_FORESEEN_SHARE if member.foresees_gain else 1.0 for member in batch.members]),
         length=np.ones(count),
         recent_fall=np.zeros(count),
         active=np.isfinite(value),
@@ -168,17 +181,22 @@ def _inverse(
 def _step(batch: Batch, state: _State, direction: FloatArray, promise: FloatArray) -> None:
     """Try one point for each run: move there if it is better, and else shorten the next try."""
     stride = np.fmin(state.length, _LONGEST_STEP / np.abs(direction).max(axis=1))
+    # A run that has ended takes a step of no length, which succeeds.
+    stride = np.where(state.active, stride, 0)
     step = np.where(state.active[:, None], stride[:, None] * direction, 0)
     value, gradient = batch.evaluate(state.z + step)
     fall, promised = state.value - value, stride * promise
     # Rounding may hide a last, tiny fall, which the gradient still shows.
-    better = state.active & (fall >= _SUFFICIENT_FALL * promised - 1e-14 * np.abs(state.value))
+    better = fall >= _SUFFICIENT_FALL * promised - 1e-14 * np.abs(state.value)
     better &= np.isfinite(gradient.sum(axis=1))
-    # After a failure, go back to the minimum of the parabola through both points, by a factor of 2 to 10.
-    shrink = np.fmin(np.fmax(0.5 * promised / (promised - fall), 0.1), 0.5)
-    state.length = np.where(better, 1.0, stride * shrink)
-    state.recent_fall = np.where(better, np.maximum(fall, state.recent_fall / 2), state.recent_fall)
-    if not better.all():
+    recent_fall = np.maximum(fall, state.recent_fall / 2)
+    if better.all():
+        state.length, state.recent_fall = np.ones(len(better)), recent_fall
+    else:
+        # After a failure, go back to the minimum of the parabola through both points, by a factor of 2 to 10.
+        shrink = np.fmin(np.fmax(0.5 * promised / (promised - fall), 0.1), 0.5)
+        state.length = np.where(better, 1.0, stride * shrink)
+        state.recent_fall = np.where(better, recent_fall, state.recent_fall)
         moved = better[:, None]
         value, gradient = np.where(better, value, state.value), np.where(moved, gradient, state.gradient)
         step, stride = np.where(moved, step, 0), np.where(better, stride, 0)
@@ -190,9 +208,9 @@ def _update(inverse: FloatArray, step: FloatArray, change: FloatArray, expected:
     """Apply the BFGS update in place, with Powell's damping toward the ``expected`` change of gradient."""
     found, modelled = np.vecdot(step, change), np.vecdot(step, expected)
     least = _LEAST_CURVATURE * modelled
-    mix = np.where(found < least, (1 - _LEAST_CURVATURE) * modelled / (modelled - found), 1.0)[:, None]
-    change = expected + mix * (change - expected)
-    found = np.maximum(found, least)
+    if (found < least).any():
+        mix = np.where(found < least, (1 - _LEAST_CURVATURE) * modelled / (modelled - found), 1.0)[:, None]
+        change, found = expected + mix * (change - expected), np.maximum(found, least)
     # A run that did not move gets no update.
     rho = np.where(found > 1e-100, 1 / found, 0.0)[:, None]
     image = (inverse @ change[:, :, None])[:, :, 0]

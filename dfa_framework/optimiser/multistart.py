@@ -26,8 +26,6 @@ _WITHIN_REACH = 3.0
 _CANDIDATE_ROUND, _WINNER_ROUND = (40_000, 8), (1_200_000, 48)
 #: A winner gets up to this many rounds, while each gains this log-likelihood.
 _MOST_ROUNDS, _LEAST_GAIN = 4, 0.005
-#: Leaving an edge gains little at first, so those runs need a tolerance between the rough and the fine.
-_RELEASE_TOLERANCE = 1e-6
 #: Multiples of the coordinates of an impossible start.
 _LARGER = (1.3, 2.0)
 #: A fit whose lower bound is further than this below its value was abandoned.
@@ -55,36 +53,33 @@ def polish(likelihoods: Sequence[Likelihood], known: Sequence[Maximum]) -> list[
     """Improve on each known point with many more starts, and converge tightly."""
     unbounded = [np.inf] * len(likelihoods)
     starts = [likelihood.further_starts(end.z) for likelihood, end in zip(likelihoods, known, strict=True)]
-    found, multimodal, releases = [], [], {}
+    found, multimodal, releases = [], [], []
     for i, ends in enumerate(run(likelihoods, starts, ROUGH, unbounded)):
         outcomes = list(zip(starts[i], ends, strict=True))
         found.append(best([known[i], *ends]))
         if _disagree([known[i], *(end for start, end in outcomes if start.held is None)], _APART):
             multimodal.append(i)
         # The maxima of the first two simpler models that converged.
-        releases[i] = [end.z for start, end in outcomes if start.held is not None and end.converged][:2]
+        releases.append([end.z for start, end in outcomes if start.held is not None and end.converged][:2])
     # The seeds 0 and 1 have served the further starts and the candidates.
     for seed in range(2, 2 + _MOST_ROUNDS):
         before, found = found, _with_random_starts(likelihoods, found, multimodal, *_WINNER_ROUND, seed=seed)
         multimodal = [i for i in multimodal if found[i].value < before[i].value - _LEAST_GAIN]
     # Released from their edges, points show whether the edge was a maximum; those of simpler models too.
-    released = {}
-    for i, simpler in releases.items():
-        coordinates, z = likelihoods[i].coordinates, found[i].z
-        if isinstance(likelihoods[i], VastLikelihood):
-            continue
-        if simpler or (coordinates.inside(z) != coordinates.fold(z)).any():
-            released[i] = [Start(z), *(Start(coordinates.inside(point)) for point in (z, *simpler))]
-    outcome = run([likelihoods[i] for i in released], list(released.values()), _RELEASE_TOLERANCE, unbounded)
-    for i, ends in zip(released, outcome, strict=True):
-        found[i] = best(ends)
-    return [end for (end,) in run(likelihoods, [[Start(point.z)] for point in found], FINE)]
+    last_starts = []
+    for likelihood, end, simpler in zip(likelihoods, found, releases, strict=True):
+        coordinates, z = likelihood.coordinates, end.z
+        is_released = simpler or (coordinates.inside(z) != coordinates.fold(z)).any()
+        points = (z, *simpler) if is_released and not isinstance(likelihood, VastLikelihood) else ()
+        last_starts.append([Start(z), *(Start(coordinates.inside(point)) for point in points)])
+    return [min(ends, key=lambda end: end.value) for ends in run(likelihoods, last_starts, FINE, unbounded)]
 
 
 def refine(likelihood: L, maximum: Maximum, final: bool) -> tuple[L, Maximum]:
     """Refine the likelihood and maximise it again, until it is accurate at its own maximum."""
     while np.isfinite(maximum.value) and (final or maximum.lower_bound >= maximum.value - ABANDONED):
-        finer = likelihood.refined(maximum, final)
+        with np.errstate(all="ignore"):
+            finer = likelihood.refined(maximum, final)
         if finer is None:
             break
         likelihood = finer

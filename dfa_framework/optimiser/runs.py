@@ -30,13 +30,10 @@ def run(
     for i, likelihood in enumerate(likelihoods):
         if isinstance(likelihood, VastLikelihood):
             found[i] = [_climbed(likelihood, start) for start in starts[i]]
+    widths = (likelihood.coordinates.size for likelihood in likelihoods)
+    race = None if bounds is None else Race(bounds, max(widths, default=0) or 1)
     for batch, owners, own_starts in _batches(likelihoods, starts):
-        z, held = _first_points(batch, own_starts)
-        race = None
-        if bounds is not None:
-            first, last = owners[0], owners[-1]
-            race = Race(np.array(owners) - first, np.array(bounds[first : last + 1]), batch.width)
-        runs = minimise(batch, z, held, tolerance, race)
+        runs = minimise(batch, *_first_points(batch, own_starts), np.array(owners), tolerance, race)
         figures = zip(runs.value.tolist(), runs.lower_bound.tolist(), runs.converged.tolist(), strict=True)
         for i, end, own in zip(owners, runs.z, figures, strict=True):
             found[i].append(Maximum(end[: likelihoods[i].coordinates.size], *own))

@@ -127,10 +127,9 @@ def to_dataset(analysis: Analysis) -> xr.Dataset:
         **({"constants": json.dumps(dict(data.constants))} if data.constants else {}),
         **design_attrs(model),
     }
-    result = xr.Dataset(variables, coords, attrs)
-    result.update(_levels(count, result["indicator_parent"].values.tolist()))
+    result = xr.Dataset(variables | _levels(count, variables["indicator_parent"][1]), coords, attrs)
     result.attrs |= notice_attrs([*notices, *runaway_notices(result, notices)])
-    result["n_factors_score"].attrs["measure"] = count.measure
+    result.variables["n_factors_score"].attrs["measure"] = count.measure
     result.encoding[PLUGINS] = model.spec.plugins()
     return with_latent_correlation(result) if has_correlations(result) else result
 
@@ -212,7 +211,7 @@ def _factor_count(count: FactorCount) -> Variables:
     }
 
 
-def _levels(count: FactorCount, fitted: list[str]) -> Variables:
+def _levels(count: FactorCount, fitted: Sequence[str]) -> Variables:
     """Return each indicator's group at the fitted level and at the others that the search names."""
     levels = {count.chosen if count.groups else len(set(fitted) - {""}): fitted}
     for n_factors in count.groups.keys() - levels.keys():

@@ -4,7 +4,7 @@ import numpy as np
 
 import dfa_framework as dfa
 
-from .._math import SMALL_STEP, log_factorial, log_rising, mu_and_alpha
+from .._math import SMALL_STEP, log_factorial, log_rising, mu_and_alpha, sums_below
 
 
 class NegativeBinomial(dfa.Family):
@@ -22,14 +22,7 @@ class NegativeBinomial(dfa.Family):
     def gradient(
         self, x: dfa.IntArray, mu: dfa.FloatArray, alpha: dfa.FloatArray
     ) -> dict[str, dfa.FloatArray]:
-        from scipy.special import digamma
-
-        r = 1 / alpha
-        total = x + r
-        step = digamma(total) - digamma(r)
-        if np.min(alpha) < SMALL_STEP:
-            series = np.log1p(x * alpha) + x * alpha / (2 * total) + (alpha**2 - total**-2) / 12
-            step = np.where(alpha < SMALL_STEP, series, step)
+        r, step = 1 / alpha, _digamma_step(x, alpha)
         excess = (x - mu) / (1 + alpha * mu)
         return {"mu": excess / mu, "alpha": r * (excess + r * (np.log1p(alpha * mu) - step))}
 
@@ -59,3 +52,17 @@ class NegativeBinomial(dfa.Family):
 
     def __dfa_wording__(self) -> dfa.Wording:
         return dfa.Wording("negative binomial")
+
+
+def _digamma_step(x: dfa.IntArray, alpha: dfa.FloatArray) -> dfa.FloatArray:
+    """Return digamma(x + 1 / alpha) - digamma(1 / alpha)."""
+    if (summed := sums_below(lambda step: 1 / (1 + step), x, alpha)) is not None:
+        return alpha * summed
+    from scipy.special import digamma
+
+    total = x + 1 / alpha
+    step = digamma(total) - digamma(1 / alpha)
+    if np.min(alpha) < SMALL_STEP:
+        series = np.log1p(x * alpha) + x * alpha / (2 * total) + (alpha**2 - total**-2) / 12
+        step = np.where(alpha < SMALL_STEP, series, step)
+    return np.asarray(step)

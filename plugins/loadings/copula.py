@@ -41,6 +41,8 @@ class GaussianCopula(dfa.LatentResponse):
         low = sd * _normal_quantile(below, np.logaddexp(mass, above))
         high = sd * _normal_quantile(np.logaddexp(below, mass), above)
         wide = np.flatnonzero(high - low > _NARROW)
+        if len(wide) == low.size:
+            return lambda eta: _log_between(low - eta, high - eta)
         wide_low, wide_high = low.take(wide), high.take(wide)
         # A narrow cell has its own probability, times the latent response's density given eta over that without.
         centre, series = (low + high) / 2, (high - low) ** 2 / 24

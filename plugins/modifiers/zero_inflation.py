@@ -14,15 +14,15 @@ class ZeroInflation(dfa.ComponentModifier):
     closed_under_tilting = True
 
     def log_pmf(self, x: dfa.IntArray, base: dfa.Base, pi: dfa.FloatArray) -> dfa.FloatArray:
-        zero = pi + (1 - pi) * np.exp(base.log_pmf(0))
-        return np.where(x == 0, np.log(zero), np.log1p(-pi) + base.log_pmf(x))
+        log = np.log1p(-pi) + base.log_pmf(x)
+        return np.where(x == 0, np.log(pi + np.exp(log)), log)
 
     def gradient(self, x: dfa.IntArray, base: dfa.Base, pi: dfa.FloatArray) -> dict[str, dfa.FloatArray]:
-        natural = np.exp(base.log_pmf(0))
+        is_zero, natural = x == 0, np.exp(base.log_pmf(x))
         zero = pi + (1 - pi) * natural
-        from_base = np.where(x == 0, (1 - pi) * natural / zero, 1)
+        from_base = np.where(is_zero, (1 - pi) * natural / zero, 1)
         slopes = {name: from_base * slope for name, slope in base.gradient(x).items()}
-        return {**slopes, "pi": np.where(x == 0, (1 - natural) / zero, -1 / (1 - pi))}
+        return {**slopes, "pi": np.where(is_zero, (1 - natural) / zero, -1 / (1 - pi))}
 
     def start(
         self, x: dfa.IntArray, shares: dfa.FloatArray

@@ -40,6 +40,12 @@ class Settings(NamedTuple):
         """Return one of the sets."""
         return {name: value[place : place + 1] for name, value in self.values.items()}
 
+    def joined(self, *others: "Settings") -> "Settings":
+        """Return these sets and then those of others, of the same distribution."""
+        every = (self, *others)
+        values = {name: np.concatenate([settings.values[name] for settings in every]) for name in self.values}
+        return Settings(self.distribution, values, np.concatenate([settings.shares for settings in every]))
+
     def describe(self, place: int) -> str:
         """Name the parameters' values in one of the sets."""
         shown = (f"{name}={_shown(value[place])}" for name, value in self.values.items())

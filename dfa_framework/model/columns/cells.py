@@ -1,6 +1,7 @@
 """One column's answers as intervals of totals."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from ...arrays import IntArray
@@ -28,6 +29,6 @@ class Cells:
     #: What the kind of model has worked out for this column, and uses in many likelihoods.
     cache: dict[Any, Any] = field(default_factory=dict, repr=False)
 
-    @property
+    @cached_property
     def truncated(self) -> bool:
         return bool(self.low[-1] > 0 or self.high[-1] < OPEN)

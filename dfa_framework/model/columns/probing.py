@@ -23,9 +23,15 @@ _QUIETER = 10
 
 
 def gives_survival(family: Family, values: ByName) -> bool:
-    """Say whether its ``log_sf`` is log P(X > x) at these parameters. The name may serve its author otherwise."""
+    """Say whether its ``log_sf`` is log P(X > x) at these parameters. The name may serve its author otherwise.
+
+    Of many sets of parameters, along their first axis, those are tried in which one is least or greatest.
+    """
     if type(family).log_sf is Family.log_sf:
         return False
+    if varying := {name: value for name, value in values.items() if len(value) > 1}:
+        ends = [end(value, axis=0).ravel() for value in varying.values() for end in (np.argmin, np.argmax)]
+        values = {**values, **{name: value[np.concatenate(ends)] for name, value in varying.items()}}
     x = _COUNTS.reshape(-1, *[1] * max((np.ndim(value) for value in values.values()), default=0))
     try:
         inspect.signature(family.log_sf).bind(x, **values)

@@ -12,6 +12,7 @@ import dfa_framework as dfa
 from dfa_framework.analysis import fit_indices as module
 from dfa_framework.cli import main
 from dfa_framework.inference.fit_indices import residuals as residuals_module
+from dfa_framework.inference.fit_indices.group import Work
 from dfa_framework.spec.files import write_spec_file
 
 GRADED = {"loadings": "linked", "family": "ordinal"}
@@ -262,7 +263,7 @@ def test_a_result_without_data_needs_to_hold_them(result, tmp_path):
 
 
 def test_costly_indices_are_skipped_with_a_note(result, monkeypatch):
-    monkeypatch.setattr(module, "CHEAP_SECONDS", 0)
+    monkeypatch.setattr("dfa_framework.inference.fit_indices.residuals._QUICK", Work())
     skipped = module.with_fit_indices(result)
     assert "fit_index" not in skipped
     assert "result.dfa.fit_indices()" in notes(skipped)["fit_indices_skipped"]

@@ -16,8 +16,6 @@ from .nodes import TreeNode
 _MOST_CLASSES = 1 << 15
 #: Totals less likely than this change no covariance that matters.
 _NEGLIGIBLE = 1e-12
-#: Measured: the seconds that a tree takes to rebuild, for each of its nodes, and for each entry of a transition.
-_TREE_SECONDS, _NODE_SECONDS, _ENTRY_SECONDS = 6e-4, 4e-5, 4e-8
 #: A larger transition is applied by FFT, which costs about as much as this many entries for each state.
 _ENTRIES_BY_FFT = 2000
 
@@ -36,7 +34,7 @@ class BinnedTrees(BinnedPopulation):
         self._trees = [_BinnedTree(tree, point, bins, bin_of) for tree in trees]
         # A tree is rebuilt once for each of its parameters, so large trees weigh more.
         sizes = [len(tree.steps) for tree in trees]
-        self.seconds = float(np.average([_seconds(tree) for tree in self._trees], weights=sizes))
+        self.n_entries = int(np.average([_largest_transition(tree) for tree in self._trees], weights=sizes))
         self.n_classes = max(map(_class_count, self._trees))
 
     def moments(self, point: Point) -> BinnedMoments:
@@ -166,7 +164,5 @@ def _class_count(tree: TreeDistribution) -> int:
     return min(math.prod(states), _MOST_CLASSES)
 
 
-def _seconds(tree: TreeDistribution) -> float:
-    entries = [step.size * min(step.parents, _ENTRIES_BY_FFT) for step in tree.steps.values()]
-    factors = sum(bool(node.children) for node in tree.root.walk())
-    return _TREE_SECONDS * max(factors, 1) + _NODE_SECONDS * len(entries) + _ENTRY_SECONDS * 2 * max(entries)
+def _largest_transition(tree: TreeDistribution) -> int:
+    return max(step.size * min(step.parents, _ENTRIES_BY_FFT) for step in tree.steps.values())

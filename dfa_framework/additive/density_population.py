@@ -26,8 +26,8 @@ _MOST_STRATA = 64
 _NEGLIGIBLE = 1e-10
 #: Rows are scored on finer nodes until no row's log-likelihood moves by this.
 _SETTLED = 1e-6
-#: About a second pays for scoring so many rows. Measured: the seconds of one column's bins.
-_AFFORDABLE_ROWS, _COLUMN_SECONDS = 5_000, 3e-4
+#: About a second pays for scoring so many rows.
+_AFFORDABLE_ROWS = 5_000
 
 
 class DensityPopulation(Population):
@@ -246,7 +246,7 @@ def density_moments(component: Component, values: ByName) -> FloatArray:
 class _Binned(BinnedPopulation):
     def __init__(self, population: DensityPopulation, bins: Sequence[Bins], design: FloatArray) -> None:
         self._population, self._bins, self._design = population, bins, design
-        self.seconds, self.n_classes = _COLUMN_SECONDS * len(bins), N_CELLS
+        self.n_entries, self.n_classes = N_CELLS * len(bins), N_CELLS
 
     def moments(self, point: Point) -> BinnedMoments:
         table = self._population._joint(point, [own.starts for own in self._bins], self._design, np.ones(1))

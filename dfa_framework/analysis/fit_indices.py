@@ -9,7 +9,7 @@ import xarray as xr
 from ..errors import Notice, Redactable
 from ..inference.fit_indices.modification import modification_table
 from ..inference.fit_indices.notices import UNDEFINED, assumptions
-from ..inference.fit_indices.results import CHEAP_SECONDS, SKIPPED, residuals_of, with_indices
+from ..inference.fit_indices.results import SKIPPED, residuals_of, with_indices
 from ..results.notices import notice_attrs, notices_of
 from ..results.stored import design_of, has_all_rows, result_type
 from .warning import emit
@@ -51,10 +51,9 @@ def with_fit_indices(result: xr.Dataset) -> xr.Dataset:
                 result, f"With so many rows the fit indices are slow, so they are left out. {_HOW}"
             )
         with residuals_of(result) as residuals:
-            if residuals.seconds <= CHEAP_SECONDS:
+            if residuals.are_quick:
                 return with_indices(result, residuals)
-            slow = f"The fit indices would take about {residuals.seconds:,.0f} s, so they are left out."
-        return _skipped(result, f"{slow} {_HOW}")
+        return _skipped(result, f"The fit indices of so large a model are slow, so they are left out. {_HOW}")
     except Exception as error:
         # The fit is worth showing and saving whatever went wrong here, even in a plugin.
         cause = Redactable(f" {type(error).__name__}: {error}", "")

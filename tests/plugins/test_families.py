@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from brute_force import Forest, Part, generalized_poisson
-from dfa_plugins import BetaBinomial, GeneralizedPoisson, PoissonInverseGaussian
+from dfa_plugins import BetaBinomial, GeneralizedPoisson, NegativeBinomial, PoissonInverseGaussian
 from scipy import integrate, special, stats
 
 import dfa_framework as dfa
@@ -56,6 +56,18 @@ def test_the_poisson_inverse_gaussian(mu, alpha):
         expected = np.log(integrate.trapezoid(np.exp(log - log.max()), t)) + log.max()
         own = PoissonInverseGaussian().log_pmf(np.array(x), np.array(mu, float), np.array(alpha, float))
         assert own == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("x", [np.arange(12), np.array([0, 3, 400])], ids=["from a table", "from log-gamma"])
+def test_the_negative_binomial_and_its_gradient_are_scipys(x):
+    x, mu, alpha, family = x[:, None], 2.5, np.array([1e-4, 0.3, 7.0]), NegativeBinomial()
+
+    def expected(alpha):
+        return stats.nbinom.logpmf(x, 1 / alpha, 1 / (1 + alpha * mu))
+
+    np.testing.assert_allclose(family.log_pmf(x, mu, alpha), expected(alpha), rtol=1e-9)
+    slope = (expected(1.001 * alpha) - expected(0.999 * alpha)) / (0.002 * alpha)
+    np.testing.assert_allclose(family.gradient(x, mu, alpha)["alpha"], slope, rtol=1e-3, atol=1e-3)
 
 
 def test_it_becomes_the_poisson():

@@ -10,8 +10,9 @@ from ...indicators.rows import Rows
 from ...model.population.population import Population
 from ...model.population.views import BinnedMoments, BinnedPopulation
 from ...optimiser.blocks import Node, Point
+from ...optimiser.likelihood import CALL_ENTRIES
 from .covariance import row_covariance
-from .group import PRODUCTS_A_SECOND, Dependences, Group
+from .group import Dependences, Group, Work
 from .statistics import Statistics
 
 #: A statistic is dropped if the others leave less than this share of its variance, as with a duplicate column.
@@ -34,13 +35,9 @@ class BinnedGroup(Group):
         """Misfit grows with the rows that answer a pair, so missing cells must not count as rows."""
         return float(self.statistics.n_both[self.statistics.pairs].mean())
 
-    def seconds(self, with_derivatives: bool) -> float:
-        if not with_derivatives:
-            # There is then only the SRMR.
-            return 0.0
-        n_parameters = sum(map(len, self.population.point.values()))
-        depth = len(self.statistics.patterns[1]) + self.size + 2 * n_parameters
-        return self._seconds_in_rows(n_parameters) + self.size**2 * depth / PRODUCTS_A_SECOND
+    def work(self, with_derivatives: bool) -> Work:
+        # The SRMR alone needs no more than the fitted moments.
+        return self._work_in(self._binned[0], n_rows=1) if with_derivatives else Work()
 
     def residuals(self) -> FloatArray:
         """Return the statistics less their expectations."""
@@ -126,13 +123,14 @@ class BinnedGroup(Group):
         row = self.rows.design[0] if self.population.model.design else None
         return [self.population.binned(self.statistics.bins, row)]
 
-    def _seconds_in_rows(self, n_parameters: int) -> float:
-        return self._seconds_in(self._binned[0], n_parameters)
-
-    def _seconds_in(self, binned: BinnedPopulation, n_parameters: int) -> float:
-        """Return about how long the derivatives and the covariance take in one row of the design."""
-        covariance = self.statistics.size**2 * binned.n_classes / PRODUCTS_A_SECOND
-        return 2 * n_parameters * binned.seconds + covariance
+    def _work_in(self, binned: BinnedPopulation, n_rows: int) -> Work:
+        """Return that of the derivatives and the covariance, in so many rows of the design like this one."""
+        n_parameters = sum(map(len, self.population.point.values()))
+        depth = len(self.statistics.patterns[1]) + self.size
+        return Work(
+            entries=n_rows * n_parameters * (CALL_ENTRIES + binned.n_entries),
+            products=n_rows * self.statistics.size**2 * binned.n_classes + self.size**2 * depth,
+        )
 
     def _vector(self, moments: list[BinnedMoments]) -> FloatArray:
         """Return the statistics' expectations from the moments in those rows."""

@@ -10,8 +10,12 @@ from ...arrays import BoolArray, FloatArray, IntArray
 from ...model.population.population import Population
 from ...optimiser.blocks import Node, Point
 
-#: One core does about this many multiplications a second in a product of large matrices.
-PRODUCTS_A_SECOND = 1.5e10
+
+class Work(NamedTuple):
+    """How much there is to compute: entries of tables of probabilities, and multiplications in matrix products."""
+
+    entries: int = 0
+    products: int = 0
 
 
 class Dependences(NamedTuple):
@@ -42,8 +46,8 @@ class Group(ABC):
         """The number of rows, with which the chi-square of a given misfit grows."""
 
     @abstractmethod
-    def seconds(self, with_derivatives: bool) -> float:
-        """Return about how long the indices take, judged from sizes alone."""
+    def work(self, with_derivatives: bool) -> Work:
+        """Return what the indices take to compute."""
 
     @abstractmethod
     def expected(self, point: Point) -> FloatArray:

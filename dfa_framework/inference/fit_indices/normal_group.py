@@ -12,24 +12,24 @@ from ...indicators.rows import Rows
 from ...model.population.population import HasNormalFactors, Population
 from ...model.population.views import NormalMoments
 from ...optimiser.blocks import Node, Point
-from .group import PRODUCTS_A_SECOND, Dependences, Group
+from .group import Dependences, Group, Work
 from .normal_rows import NormalRows, Regression
 
 #: A term is dropped if the others leave less than this share of it, as when it is constant in the group.
 _COLLINEAR = 1e-8
 #: A statistic is dropped if the others leave less than this share of its information.
 _REDUNDANT = 1e-10
-#: Measured: the seconds of one parameter's derivative for each column, and of EM for each entry of a row's matrix.
-_DERIVATIVE_SECONDS, _ENTRY_SECONDS = 1e-4, 3e-6
+#: EM passes over each row's matrix about this many times.
+_USUAL_ITERATIONS = 25
 
 
 class NormalGroup(Group):
     """Columns and terms are standardised. A vector holds the coefficients, and then the covariances of `pairs`."""
 
-    def __init__(self, population: Population, rows: Rows, n_parameters: int, is_only_group: bool) -> None:
+    def __init__(self, population: Population, rows: Rows, is_only_group: bool) -> None:
         from scipy.linalg import qr
 
-        self.population, self._n_parameters = population, n_parameters
+        self.population = population
         #: The columns that the group has answers to. The others have no statistic here.
         self._columns = np.flatnonzero(~np.isnan(rows.values).all(axis=0))
         rows = rows.with_values(rows.values[:, self._columns])
@@ -60,13 +60,12 @@ class NormalGroup(Group):
     def n(self) -> float:
         return self.rows.n
 
-    def seconds(self, with_derivatives: bool) -> float:
-        d, n_rows = len(self._sd), self.rows.n_rows
-        seconds = _ENTRY_SECONDS * n_rows * d**2
-        if with_derivatives:
-            seconds += _DERIVATIVE_SECONDS * self._n_parameters * d
-            seconds += self.size**2 * (n_rows + self.size) / PRODUCTS_A_SECOND
-        return seconds
+    def work(self, with_derivatives: bool) -> Work:
+        n_rows = self.rows.n_rows
+        return Work(
+            entries=_USUAL_ITERATIONS * n_rows * len(self._sd) ** 2,
+            products=self.size**2 * (n_rows + self.size) if with_derivatives else 0,
+        )
 
     @cached_property
     def saturated(self) -> tuple[Regression, float]:

@@ -22,12 +22,14 @@ from ...optimiser.blocks import Block
 from ...optimiser.information import interior_of
 from ...tables.table import MOST_NAMED
 from .binned_group import BinnedGroup
-from .group import Group
+from .group import Group, Work
 from .normal_group import NormalGroup
 from .varying_group import VaryingGroup
 
 #: The step of central differences, near the cube root of the precision of the moments.
 _STEP = 1e-5
+#: Up to this much work, the indices are computed unasked.
+_QUICK = Work(entries=30_000_000, products=60_000_000_000)
 #: A direction of the parameters costs no degree of freedom if a unit step along it moves the statistics by
 #: less than this many standard deviations of one row. The differences are accurate to about 1e-8.
 _FLAT = 1e-6
@@ -51,9 +53,7 @@ class Residuals:
         self.binned: list[BinnedGroup] = []
         if model.is_normal:
             groups = _rows_of_groups(population, self._rows)
-            self.normal = [
-                NormalGroup(*group, n_parameters, is_only_group=len(groups) == 1) for group in groups
-            ]
+            self.normal = [NormalGroup(*group, is_only_group=len(groups) == 1) for group in groups]
         else:
             kind = VaryingGroup if model.design.has_offsets else BinnedGroup
             self.binned = [kind(*group) for group in _rows_of_groups(population, model.coded(self._rows))]
@@ -61,9 +61,13 @@ class Residuals:
         self.tested: list[Group] = [group for group in (*self.normal, *self.binned) if group.size]
 
     @property
-    def seconds(self) -> float:
-        """About how long the indices take, judged from sizes alone."""
-        return sum(group.seconds(with_derivatives=not self.too_large) for group in self.tested)
+    def are_quick(self) -> bool:
+        """Whether the indices take no more than some seconds. That is judged from sizes, not by the clock."""
+        works = [group.work(with_derivatives=not self.too_large) for group in self.tested]
+        return (
+            sum(work.entries for work in works) <= _QUICK.entries
+            and sum(work.products for work in works) <= _QUICK.products
+        )
 
     @property
     def size(self) -> int:

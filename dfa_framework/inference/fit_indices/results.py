@@ -16,8 +16,6 @@ from .residuals import Residuals
 
 #: The code of the note that a result has in place of `fit_index`.
 SKIPPED = "fit_indices_skipped"
-#: Indices are computed unasked if their sizes promise fewer seconds than this.
-CHEAP_SECONDS = 4.0
 
 
 @contextmanager
@@ -47,10 +45,10 @@ def quick_indices(fitted: Fitted) -> tuple[Indices, list[Notice]]:
         residuals = Residuals(
             fitted.population, fitted.sample.rows, fitted.n_parameters, fitted.n_effective_parameters
         )
-        if (seconds := residuals.seconds) <= CHEAP_SECONDS:
+        if residuals.are_quick:
             return indices(residuals)
     message = (
-        f"The fit indices would take about {seconds:,.0f} s a model, so they are left out. A fit of one level has "
+        "The fit indices of so large a model are slow, so they are left out. A fit of one level has "
         "result.dfa.fit_indices()."
     )
     return Indices(), [Notice(SKIPPED, message, warning=False)]

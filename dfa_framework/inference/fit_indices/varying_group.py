@@ -20,14 +20,13 @@ from ...model.strata import Strata
 from .binned_group import BinnedGroup
 from .covariance import row_covariance
 from .design_rows import representative_rows
+from .group import Work
 from .statistics import Statistics, score_moments
 
 #: A combination of standardised terms with less variance than this is constant within the group.
 _CONSTANT = 1e-9
-#: Measured: the seconds of a column's probabilities in one stratum, and of the mean products of all pairs.
-_CELL_SECONDS, _PAIRS_SECONDS = 7e-6, 0.3
-#: Measured: the seconds to set up a column in one row of the design, and for each of its bins and latent classes.
-_COLUMN_SECONDS, _CLASS_SECONDS = 1.5e-3, 1e-7
+#: A column's probabilities in one stratum are sums of about this many terms.
+_TERMS_PER_CELL = 50
 #: Rows are taken in runs of this many cells, which bounds memory: each has a probability for every bin.
 _CELLS_AT_ONCE = 1 << 18
 
@@ -78,11 +77,13 @@ class VaryingGroup(BinnedGroup):
     def size(self) -> int:
         return self.statistics.size + len(self._of_shares) * int(self._whitening.shape[1])
 
-    def seconds(self, with_derivatives: bool) -> float:
+    def work(self, with_derivatives: bool) -> Work:
+        """It is judged from the row with the largest share, since to set them all up is itself slow."""
         if not with_derivatives:
-            return 0.0
-        cells = len(self.statistics.bins) * len(self.population.strata[1])
-        return super().seconds(with_derivatives) + _PAIRS_SECONDS + _CELL_SECONDS * cells
+            return Work()
+        (rows, shares), bins = self._standing, self.statistics.bins
+        entries, products = self._work_in(self.population.binned(bins, rows[shares.argmax()]), len(rows))
+        return Work(entries + _TERMS_PER_CELL * len(bins) * len(self.population.strata[1]), products)
 
     def residuals(self) -> FloatArray:
         statistics, sums = self.statistics, self._sums
@@ -131,15 +132,6 @@ class VaryingGroup(BinnedGroup):
 
     def _fitted_correlation(self) -> FloatArray:
         return np.asarray(self._mean_covariance[self.statistics.pairs] / self._pair_units())
-
-    def _seconds_in_rows(self, n_parameters: int) -> float:
-        """It is judged from the row with the largest share, since to set them all up is itself slow."""
-        (rows, shares), statistics = self._standing, self.statistics
-        binned = self.population.binned(statistics.bins, rows[shares.argmax()])
-        set_up = (
-            _COLUMN_SECONDS * len(statistics.bins) + _CLASS_SECONDS * len(statistics.owner) * binned.n_classes
-        )
-        return len(rows) * (set_up + self._seconds_in(binned, n_parameters))
 
     def _vector(self, moments: list[BinnedMoments]) -> FloatArray:
         rows = zip(moments, self._row_terms, strict=True)

@@ -25,8 +25,6 @@ _LONGEST_STEP, _SHORTEST_STEP = 0.05, 0.004
 _NODES = 1 << 14
 #: The step of central differences by a loading.
 _STEP = 1e-5
-#: Measured: the seconds of one set of moments, for each two columns in it, and for each probability of a column.
-_CALL_SECONDS, _PAIR_SECONDS, _ENTRY_SECONDS = 1.2e-3, 4e-7, 3e-8
 
 
 class _Curves(NamedTuple):
@@ -60,8 +58,8 @@ class BinnedLinked(BinnedPopulation):
         self._weights = normal_weights(self._grid)
         self._hermite = hermite_polynomials(self._grid) * self._weights
         self._fitted: dict[int, _Curves] = {}
-        entries = len(self._grid) * float(np.mean([len(own.totals) for own in self._in_bins]))
-        self.seconds = _CALL_SECONDS + _PAIR_SECONDS * len(bins) ** 2 + _ENTRY_SECONDS * entries
+        n_totals = int(np.mean([len(own.totals) for own in self._in_bins]))
+        self.n_entries = len(self._grid) * n_totals + len(bins) ** 2
         self.n_classes = _NODES if len(structure.factors) > 1 else len(self._grid)
 
     def moments(self, point: Point) -> BinnedMoments:

@@ -38,8 +38,8 @@ class LatentClasses(NamedTuple):
 class BinnedPopulation(ABC):
     """A population, with each column cut into bins."""
 
-    #: About the seconds of one call of `moments`, at a point that differs from the fitted one in one block.
-    seconds: float
+    #: The entries of the tables that `moments` makes, at a point that differs from the fitted one in one block.
+    n_entries: int
     #: The most classes that `latent_classes` gives for any group.
     n_classes: int
 

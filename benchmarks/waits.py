@@ -19,12 +19,14 @@ N_ROWS = 1000
 Calls = tuple[Callable[[], object], Callable[[], object]]
 
 
-def measurements(n_factors: int, per_factor: int) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+def measurements(
+    n_factors: int, per_factor: int, n: int = N_ROWS
+) -> tuple[pd.DataFrame, dict[str, list[str]]]:
     """Return standard normal measurements of factors that correlate by 0.3, and each factor's columns."""
     rng, key = np.random.default_rng(0), np.repeat(range(n_factors), per_factor)
-    traits = rng.multivariate_normal(np.zeros(n_factors), 0.3 + 0.7 * np.eye(n_factors), N_ROWS)
+    traits = rng.multivariate_normal(np.zeros(n_factors), 0.3 + 0.7 * np.eye(n_factors), n)
     loadings = rng.uniform(0.55, 0.8, len(key))
-    values = loadings * traits[:, key] + np.sqrt(1 - loadings**2) * rng.normal(size=(N_ROWS, len(key)))
+    values = loadings * traits[:, key] + np.sqrt(1 - loadings**2) * rng.normal(size=(n, len(key)))
     table = pd.DataFrame(values).add_prefix("q")
     return table, {f"F{k + 1}": list(table.columns[key == k]) for k in range(n_factors)}
 

@@ -135,6 +135,14 @@ def test_score_tests_spare_refits_and_agree_with_them(monkeypatch, over_waves):
     np.testing.assert_allclose(by_scores.dif_effect, by_ratios.dif_effect, atol=0.005)
 
 
+def test_a_rotation_of_many_columns_is_tested_by_refits(monkeypatch):
+    monkeypatch.setattr(refitting, "_FEW_COLUMNS", 0)
+    data = ratings([0, 0, 0, 0, 0, 0], n=100, factors=2)
+    spec = dfa.Spec(**LINKED, search="rotation", n_factors=2)
+    refits = Refits(fit_indicators(*read_for(data, spec), Workers(), None).fitted, Workers())
+    assert [test.df for test in refits.test(range(6), frozenset())] == [4] * 6
+
+
 def test_a_rotation_can_free_the_column_that_fixes_its_axes():
     data = ratings([2, 0, 0, 0, 0, 0], n=200, factors=2)
     spec = dfa.Spec(**LINKED, search="rotation", n_factors=2)

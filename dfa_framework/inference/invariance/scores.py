@@ -47,9 +47,11 @@ def score_tests(
     nested: Sample, all_free: Sample, part: Part, point: Point, columns: Collection[int]
 ) -> tuple[FreeHessian, dict[int, ScoreTest]] | None:
     """Return the Hessian and the columns' tests, if the likelihood has a quick Hessian."""
-    likelihood = all_free.model.likelihood(all_free, part)
     # A rotation's axes turn when a column is freed, so the two models do not share their coordinates.
-    if isinstance(likelihood, VastLikelihood) or all_free.model.rotation:
+    if nested.model.rotation:
+        return None
+    likelihood = all_free.model.likelihood(all_free, part)
+    if isinstance(likelihood, VastLikelihood):
         return None
     form = all_free.model.form(all_free, part, likelihood)
     shared, z = nested.model.likelihood(nested, part).coordinates, form.fitted(point)

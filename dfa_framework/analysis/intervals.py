@@ -158,7 +158,7 @@ class _Profiles:
 
     def by_newton(self, block: Block, label: str, side: int, target: float) -> NewtonLimit | None:
         """Return the quick search, if the maximum is regular and the parameter is off its edges."""
-        if isinstance(self.likelihood, VastLikelihood):
+        if isinstance(self.likelihood, VastLikelihood) and self.likelihood.fits_margins_first:
             return None
         examined, place = self._examined, self.likelihood.coordinates.addresses[block.address(label)]
         if not examined.converged or examined.flat.size or examined.on_edge[place]:

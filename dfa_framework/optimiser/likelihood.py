@@ -150,9 +150,9 @@ class Likelihood(ABC):
         """Return the exact value at a point where a profile found this one, which may be an approximation's."""
         return value
 
-    def gradient_error(self, z: FloatArray) -> FloatArray:
-        """Return what the gradient of `exact_value` adds to the approximation's. Its noise is smooth in ``z``."""
-        return np.zeros(len(z))
+    def gradient_error(self, z: FloatArray) -> FloatArray | None:
+        """Return what the gradient of `exact_value` adds, if that differs. Its noise is smooth in ``z``."""
+        return None
 
     def resumed(self, z: FloatArray) -> FloatArray:
         """Return the point from which a refined likelihood goes on: this one, or the usual one of its equals."""
@@ -181,6 +181,15 @@ class VastLikelihood(Likelihood):
     @classmethod
     def batch(cls, members: Sequence[Self], width: int) -> Batch:
         raise TypeError(f"{cls.__name__} cannot be in a batch.")
+
+    @property
+    def fits_margins_first(self) -> bool:
+        """Whether some coordinates are estimated apart and then held, so that the estimates are no joint maximum."""
+        return False
+
+    @abstractmethod
+    def value_and_gradient(self, z: FloatArray) -> tuple[float, FloatArray]:
+        """Return the value and its gradient at a point near the maximum."""
 
     @abstractmethod
     def climbed(self, z: FloatArray, held: FloatArray) -> Maximum:

@@ -53,10 +53,11 @@ class Gap(NamedTuple):
     @classmethod
     def at(cls, likelihood: Likelihood, maximum: Examined) -> "Gap":
         z = maximum.z
+        if (slope := likelihood.gradient_error(z)) is None:
+            return cls(np.zeros(len(z)), np.zeros((1, len(z))))
         variances, axes = np.linalg.eigh(maximum.covariance.times(np.eye(len(z))))
         draws = np.random.default_rng(0).normal(size=(_DRAWS, len(z))) * np.sqrt(variances.clip(0)) @ axes.T
-        slope, *moved = (likelihood.gradient_error(point) for point in (z, *(z + draws)))
-        return cls(slope, np.array(moved) - slope)
+        return cls(slope, np.array([likelihood.gradient_error(point) for point in z + draws]) - slope)
 
     def bend(self, move: FloatArray, length: float) -> float:
         """Return about the most that the slope can miss after a move of this length in standard errors."""

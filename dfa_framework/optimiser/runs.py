@@ -50,6 +50,10 @@ def evaluate(
 ) -> list[tuple[FloatArray, FloatArray]]:
     """Return the value and its gradient, at each row of each likelihood's points."""
     found: list[tuple[FloatArray, FloatArray]] = [(np.empty(len(p)), np.empty(p.shape)) for p in points]
+    for likelihood, of_one, (values, gradients) in zip(likelihoods, points, found, strict=True):
+        if isinstance(likelihood, VastLikelihood):
+            for row, point in enumerate(of_one):
+                values[row], gradients[row] = likelihood.value_and_gradient(point)
     for batch, owners, rows in _batches(likelihoods, [range(len(rows)) for rows in points]):
         z = _padded([points[i][row] for i, row in zip(owners, rows, strict=True)], batch.width)
         with np.errstate(all="ignore"):

@@ -9,6 +9,7 @@ from dfa_plugins.families.negative_binomial import NegativeBinomial
 from scipy import optimize, special, stats
 
 import dfa_framework as dfa
+from dfa_framework.analysis import intervals
 from dfa_framework.linked.cells import rows
 
 ORDINATION = {"family": "negative_binomial", "loadings": "linked", "search": "rotation", "n_factors": 2}
@@ -48,6 +49,18 @@ def test_the_bound_gives_the_exact_maximum_and_errors(wide, monkeypatch):
     assert float(result.log_likelihood) == pytest.approx(float(exact.log_likelihood), abs=0.5)
     np.testing.assert_allclose(result.loading, exact.loading, atol=0.02)
     np.testing.assert_allclose(result.loading_std_error, exact.loading_std_error, rtol=0.05)
+
+
+def test_newton_finds_the_limits_that_refits_do(wide, monkeypatch):
+    _, result = wide
+    with monkeypatch.context() as patch:
+        patch.delattr(intervals._Profiles, "by_refits")
+        by_newton = result.dfa.intervals(names="s5")
+    monkeypatch.setattr(intervals._Profiles, "by_newton", lambda *_: None)
+    by_refits = result.dfa.intervals(names="s5")
+    for end in ("unique_lower", "unique_upper"):
+        gaps = (by_newton[end] - by_refits[end]) / result.unique_std_error
+        assert gaps.count() == 2 and abs(gaps).max() < 0.02
 
 
 def test_pairs_of_many_columns_come_on_request(wide, tmp_path):

@@ -361,6 +361,15 @@ class WideLikelihood(CellLikelihood, VastLikelihood):
         )[0]
         return [] if best is known else [Start(best.position.z)]
 
+    def value_and_gradient(self, z: FloatArray) -> tuple[float, FloatArray]:
+        progress = self.resolution
+        with np.errstate(all="ignore"):
+            position = self._position(z, progress.climbed and progress.climbed.position)
+            swept = Swept.at(self.layouts, position, [Options()] * len(self.layouts))
+        moved = 0 if progress.checked is None else z - progress.checked
+        value = -swept.bound - progress.gap - float(np.sum(progress.tilt * moved))
+        return value, -swept.gradient - progress.tilt
+
     def climbed(self, z: FloatArray, held: FloatArray) -> Maximum:
         progress, free, fold = self.resolution, np.isnan(held), self.coordinates.fold
         end, is_usual = progress.climbed, np.array_equal(free, self.coordinates.free)

@@ -171,9 +171,9 @@ class SiteLikelihood(LinkedLikelihood, SerialLikelihood[Approximated]):
             added = self.pieces.exact(found, self._seed, _PROFILE_EFFORT, with_gradient=False, target=np.inf)
         return -found.log_likelihood - added.total
 
-    def gradient_error(self, z: FloatArray) -> FloatArray:
+    def gradient_error(self, z: FloatArray) -> FloatArray | None:
         if self.geometry.n_sites == 1:
-            return super().gradient_error(z)
+            return None
         found = self._at(z)
         if not np.isfinite(found.log_likelihood):
             return np.full(len(z), np.nan)

@@ -11,6 +11,7 @@ from scipy import stats
 from scipy.special import expit, softmax
 
 import dfa_framework as dfa
+from dfa_framework.inference.items.sum_scores import joint_with_sum, sum_distribution
 
 pytestmark = pytest.mark.filterwarnings("ignore::dfa_framework.DFAWarning")
 ONE_FACTOR = {"loadings": "linked", "factors": {"F": ["y*"]}}
@@ -277,3 +278,14 @@ def test_under_a_design_rows_drawn_from_the_fit_are_as_expected(loadings):
     assert 0.03 < (scores["person_fit"] < -1.645).mean() < 0.08
     z = (scores["plausible_value"] - scores["score"]) / scores["score_sd"]
     assert (z**2).mean() == pytest.approx(1, abs=0.12)
+
+
+@pytest.mark.parametrize("n_patterns", [1, 5])
+def test_a_long_test_has_the_joint_probabilities_of_the_recursion(n_patterns):
+    rng, weights = np.random.default_rng(0), np.array([0.3, 0.7])
+    probabilities = rng.dirichlet([5, 5, 5], (90, 2)).swapaxes(1, 2)
+    scores, answered = np.tile(range(3), (90, 1)), ~np.eye(n_patterns, 90, 1, dtype=bool)
+    joint = joint_with_sum(probabilities, weights, scores, answered, np.full(n_patterns, 85))
+    for row, others in zip(joint, answered & (np.arange(90) > 0), strict=True):
+        rest = sum_distribution(probabilities[others], scores[others])
+        assert row[0] == pytest.approx((probabilities[0] * rest[85 - scores[0]]) @ weights, rel=1e-10)

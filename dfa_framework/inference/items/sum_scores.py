@@ -1,10 +1,10 @@
 """The distribution of a sum of items, which are independent at each node of an integral over the factors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...arrays import BoolArray, FloatArray, IntArray
+from ...arrays import Array, BoolArray, FloatArray, IntArray, in_runs
 from ...model.population.nodes import normal_nodes, normal_weights
 from ...model.population.population import HasNormalFactors, Population
 
@@ -14,6 +14,10 @@ _GRID = np.linspace(-6, 6, 121)
 _NODES = 1024
 #: A direction with less than this share of the strongest one is rounding.
 _RANK_TOLERANCE = 1e-8
+#: A term of a probability with a smaller log is lost in rounding.
+_LOG_NEGLIGIBLE = -42
+#: One pass over the probabilities serves this many frequencies.
+_FREQUENCIES_AT_ONCE = 16
 
 
 class Scale:
@@ -70,13 +74,41 @@ def joint_with_sum(
     n_sums = int(scores.max(axis=1).sum()) + 1
     size = n_sums if n_sums % 2 else n_sums + 1
     joint = np.zeros((len(sums), scores.size))
-    for frequency in 2 * np.pi / size * np.arange(size // 2 + 1):
-        terms = probabilities * np.exp(1j * frequency * scores)[:, :, None]
-        of_items = terms.sum(axis=1)
-        of_items[of_items == 0] = np.finfo(float).eps
-        of_patterns = np.exp(patterns @ np.log(of_items)) * weights
-        by_pattern = of_patterns @ (terms / of_items[:, None]).reshape(scores.size, -1).T
+    frequencies = 2 * np.pi / size * np.arange(size // 2 + 1)
+    for frequency, phases, (real, imaginary) in _characteristic_functions(probabilities, scores, frequencies):
+        log_sizes = np.log(np.maximum(real**2 + imaginary**2, np.finfo(float).eps ** 2)) / 2
+        log_products = patterns @ log_sizes + np.log(weights)
+        # In a long test the product is next to 0 at most frequencies and nodes, whichever item is divided out.
+        live = log_products.max(axis=0) - log_sizes.min(axis=0) > _LOG_NEGLIGIBLE
+        angles = np.arctan2(imaginary[:, live], real[:, live])
+        products = np.exp(log_products[:, live] + 1j * (patterns @ angles))
+        inverses = np.exp(-log_sizes[:, live] - 1j * angles)
+        at_live = probabilities if live.all() else probabilities[:, :, live]
+        by_pattern = (_over_nodes(products, inverses, at_live) * phases).reshape(len(patterns), -1)
         joint += (2 if frequency else 1) * (
             by_pattern[pattern] * np.exp(-1j * frequency * sums)[:, None]
         ).real
     return np.maximum(joint / size, 0).reshape(len(sums), *scores.shape) * answered[:, :, None]
+
+
+def _characteristic_functions(
+    probabilities: FloatArray, scores: IntArray, frequencies: FloatArray
+) -> Iterator[tuple[float, Array, tuple[FloatArray, FloatArray]]]:
+    """Yield each frequency, the categories' phases, and the real and imaginary parts (item, node) of their mean."""
+    for run in in_runs(len(frequencies), _FREQUENCIES_AT_ONCE):
+        angles = frequencies[run, None] * scores[:, None]
+        real, imaginary = np.cos(angles) @ probabilities, np.sin(angles) @ probabilities
+        for i, frequency in enumerate(frequencies[run].tolist()):
+            yield frequency, np.exp(1j * angles[:, i]), (real[:, i], imaginary[:, i])
+
+
+def _over_nodes(by_pattern: Array, by_item: Array, probabilities: FloatArray) -> Array:
+    """Return the sum over the nodes of the three's product (pattern, item, category), the smaller pair first."""
+    n_items, n_categories, n_nodes = probabilities.shape
+    if len(by_pattern) < n_categories:
+        pairs = by_item[:, :, None] * by_pattern.T
+        # As pairs of real numbers, they need no complex copy of the probabilities.
+        sums: FloatArray = probabilities @ np.ascontiguousarray(pairs).view(float)
+        return sums.view(complex).transpose(2, 0, 1)
+    pairs = (probabilities * by_item[:, None]).reshape(n_items * n_categories, n_nodes)
+    return np.asarray(by_pattern @ pairs.T).reshape(-1, n_items, n_categories)

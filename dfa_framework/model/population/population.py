@@ -20,6 +20,8 @@ NO_VARIANCE = 1e-8
 #: Margins and pairs are averaged over one stratum for so many individuals, which keeps their error far below
 #: the sample's own; but over no fewer and no more strata than these.
 _INDIVIDUALS_PER_STRATUM, _REPRESENTATIVES = 4, (2_000, 20_000)
+#: A first simulation of so many rows shows how many give the reliabilities this standard error.
+_PILOT_ROWS, _RELIABILITY_ERROR = 1_000, 1e-3
 
 
 class Moments(NamedTuple):
@@ -203,7 +205,16 @@ class Population(ABC):
 
         With a design, both variances are within its strata, so it is what the answers add to the design.
         """
-        rng, count = np.random.default_rng(0), self._affordable_rows()
+        most = self._affordable_rows()
+        pilot = self._simulated_reliability(min(most, _PILOT_ROWS))
+        # The variance of the posterior means has a relative error of about the root of 2 over the rows.
+        needed = 2 * (np.nan_to_num(pilot * (1 - pilot)).max(initial=0) / _RELIABILITY_ERROR) ** 2
+        count = min(most, int(needed))
+        own, total = self._simulated_reliability(count) if count > _PILOT_ROWS else pilot
+        return own, total
+
+    def _simulated_reliability(self, count: int) -> FloatArray:
+        rng = np.random.default_rng(0)
         design: FloatArray = np.empty((count, 0))
         if self.model.design:
             strata = self.sample.strata
@@ -216,10 +227,8 @@ class Population(ABC):
             means -= [prior.own_mean, prior.total_mean]
         explained = np.nanvar(means, axis=1)
         whole = explained + np.nanmean([found.own_variance, found.total_variance], axis=1)
-        own, total = explained / np.where(
-            whole > (0 if self.model.continuous else NO_VARIANCE), whole, np.nan
-        )
-        return own, total
+        varies = whole > (0 if self.model.continuous else NO_VARIANCE)
+        return np.asarray(explained / np.where(varies, whole, np.nan))
 
 
 @runtime_checkable

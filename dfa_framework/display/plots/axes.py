@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import CARETLEFT, CARETRIGHT
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ...arrays import FloatArray
+from ...arrays import Array, FloatArray
 from .canvas import BLUE, COLOURS, GREY, INK, SMALL
 
 #: A tick within this share of its axis from 0 is 0. One from the second on is too long to write in full.
@@ -93,10 +93,10 @@ def colour_bar(
     return bar
 
 
-def ink_on(scale: ScalarMappable, value: float) -> str:
-    """Return the colour of text that can be read on a value's colour."""
-    is_dark = np.dot(scale.to_rgba(np.array([value]))[0][:3], _LUMA) < 0.5
-    return "white" if is_dark else INK
+def inks_on(scale: ScalarMappable, values: FloatArray) -> Array:
+    """Return the colour of text that can be read on each value's colour."""
+    is_dark = scale.to_rgba(values)[..., :3] @ _LUMA < 0.5
+    return np.where(is_dark, "white", INK)
 
 
 def level_style(place: int) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from ...results.structure import by_factor_and_size, loadings_on_factors
 from ..community import abridged
 from ..forest import Forest, Node, salient_loadings
 from ..sentences import reference_group
-from .axes import colour_bar, ink_on
+from .axes import colour_bar, inks_on
 from .canvas import FEW_ROWS, GREY, INK, PALE, SHORT_LABEL, SIZE, SMALL, Canvas
 from .names import factor_titles, marked_names, questions, signed
 
@@ -139,6 +139,7 @@ def _cells(ax: Axes, block: Sequence[_Row], factors: Sequence[Node]) -> None:
     rules = [y - 0.5 for y in range(1, len(block)) if block[y].home != block[y - 1].home]
     ax.hlines(rules, -0.5, values.shape[1] - 0.5, color=INK, linewidth=0.4)
     written = np.array([row.written for row in block])[:, places]
+    inks = inks_on(image, values)
     for y, x in np.argwhere(written).tolist():
-        style = {"color": ink_on(image, values[y, x]), "size": SMALL, "in_layout": False}
+        style = {"color": inks[y, x], "size": SMALL, "in_layout": False}
         ax.text(x, y, signed(values[y, x]), style, ha="center", va="center_baseline")

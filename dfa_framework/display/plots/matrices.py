@@ -18,7 +18,7 @@ from ...results.stored import is_linked
 from ..community import is_community, most_abundant
 from ..forest import Forest
 from ..formatting import EXACT_ZERO
-from .axes import colour_bar, ink_on
+from .axes import colour_bar, inks_on
 from .canvas import INK, NARROW, PALE, SHORT_LABEL, SMALL, Canvas
 
 KINDS = ("observed", "implied", "residual")
@@ -179,8 +179,9 @@ def _cells(ax: Axes, layer: Layer, cell: float) -> None:
     colour_bar(ax, image, (1 + 0.07 / (cell * d), 0, 0.08 / (cell * d), 1), np.linspace(low, high, 3))
     if cell < _NUMBERED:
         return
+    inks = inks_on(image, values)
     for i, j in np.argwhere(~np.isnan(values)).tolist():
         text = f"{values[i, j]:z.2f}".replace("0.", ".").replace("-", "\N{MINUS SIGN}").replace("1.00", "1")
         text = "0" if abs(values[i, j]) < EXACT_ZERO else text
-        style = {"color": ink_on(image, values[i, j]), "size": min(8, 23.5 * cell), "in_layout": False}
+        style = {"color": inks[i, j], "size": min(8, 23.5 * cell), "in_layout": False}
         ax.text(j, i, text, style, ha="center", va="center_baseline")

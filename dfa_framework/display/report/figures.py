@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import xarray as xr
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 
 from ...errors import DFAError
 from ...results.effects import effects_of
@@ -143,7 +144,9 @@ def _drawn(draw: Callable[..., None], arguments: tuple[Any, ...], narrow: bool) 
         with Canvas(any_glyph=True, narrow=narrow) as canvas:
             draw(canvas, *arguments)
         blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        canvas.figure.savefig(text, format="svg", metadata=blank)
+        # `savefig` would draw it twice: once for the layout, and once for the file.
+        canvas.figure.set_dpi(mpl.rcParams["figure.dpi"])
+        FigureCanvasSVG(canvas.figure).print_svg(text, metadata=blank)  # type: ignore[no-untyped-call]
     svg = text.getvalue()
     svg = re.sub(r"(<text [^>]*?)'DejaVu Sans', 'Bitstream Vera Sans'[^>]*?sans-serif", rf"\1{_FONTS}", svg)
     data = base64.b64encode(svg[svg.index("<svg") :].encode()).decode()

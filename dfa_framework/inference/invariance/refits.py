@@ -32,7 +32,7 @@ from .scores import FreeHessian, ScoreTest, score_tests
 
 #: A part, and those of its columns that are free.
 _Key = tuple[Part, frozenset[int]]
-#: Score tests cost a few refits, so they screen the columns of a part that has more than this many to test.
+#: Score tests stand in for refits only in a part that has more than this many columns to test.
 _FEW_COLUMNS = 12
 
 
@@ -80,7 +80,10 @@ def climb(
 
 
 def fit_from(
-    sample: Sample, structure: Structure, start: Point, guides: Mapping[Part, FreeHessian] | None = None
+    sample: Sample,
+    structure: Structure,
+    start: Point,
+    guides: Mapping[Part, FreeHessian | None] | None = None,
 ) -> Fitted:
     """Fit a structure with care, from the estimates of a similar model."""
     rough = {}
@@ -117,7 +120,7 @@ class Refits:
         #: By the nested model and the column, the score tests that stand in for a refit.
         self._screened: dict[tuple[_Key, int], ScoreTest] = {}
         #: Each part's first Hessian, for which the most columns were free.
-        self.guides: dict[Part, FreeHessian] = {}
+        self.guides: dict[Part, FreeHessian | None] = {}
         point = scalar.point()
         self._fit({_key(part, given): point for part in self._parts})
 
@@ -156,9 +159,7 @@ class Refits:
         return {**self.point(free), **screened.point} if screened else self.point(free | {j})
 
     def _screen(self, columns: Sequence[int], free: frozenset[int]) -> None:
-        """Keep the score tests that do not reject even singly. A design's correction needs the refit."""
-        if isinstance(self._sampling, ClusterSampling):
-            return
+        """Keep the score tests that do not reject even singly, and their Hessian to guide the other refits."""
         for part in self._parts:
             key = _key(part, free)
             untested = [
@@ -168,14 +169,15 @@ class Refits:
                 and self._key(j, free | {j}) not in self._known
                 and (key, j) not in self._screened
             ]
-            if len(untested) > _FEW_COLUMNS:
-                nested, all_free = (self._held.sample(SCALAR, freed) for freed in (free, {*free, *untested}))
-                if screening := score_tests(nested, all_free, part, self._known[key].point, untested):
-                    guide, tests = screening
-                    self.guides.setdefault(part, guide)
-                    self._screened |= {
-                        (key, j): score for j, score in tests.items() if score.test.p_value >= ALPHA
-                    }
+            # A design's correction needs the refit.
+            spares_refits = len(untested) > _FEW_COLUMNS and not isinstance(self._sampling, ClusterSampling)
+            if not untested or (part in self.guides and not spares_refits):
+                continue
+            nested, all_free = (self._held.sample(SCALAR, freed) for freed in (free, {*free, *untested}))
+            scored = untested if spares_refits else []
+            guide, tests = score_tests(nested, all_free, part, self._known[key].point, scored)
+            self.guides.setdefault(part, guide)
+            self._screened |= {(key, j): score for j, score in tests.items() if score.test.p_value >= ALPHA}
 
     def _score_test(self, j: int, free: frozenset[int]) -> ScoreTest | None:
         return self._screened.get((self._key(j, free), j))

@@ -45,21 +45,21 @@ class FreeHessian(NamedTuple):
 
 def score_tests(
     nested: Sample, all_free: Sample, part: Part, point: Point, columns: Collection[int]
-) -> tuple[FreeHessian, dict[int, ScoreTest]] | None:
+) -> tuple[FreeHessian | None, dict[int, ScoreTest]]:
     """Return the Hessian and the columns' tests, if the likelihood has a quick Hessian."""
     # A rotation's axes turn when a column is freed, so the two models do not share their coordinates.
     if nested.model.rotation:
-        return None
+        return None, {}
     likelihood = all_free.model.likelihood(all_free, part)
     if isinstance(likelihood, VastLikelihood):
-        return None
+        return None, {}
     form = all_free.model.form(all_free, part, likelihood)
     shared, z = nested.model.likelihood(nested, part).coordinates, form.fitted(point)
     if shared.addresses.keys() != likelihood.coordinates.addresses.keys():
-        return None
+        return None, {}
     ((_, (gradient,)),) = evaluate([likelihood], [z[None]])
     if (hessian := likelihood.hessian(z)) is None:
-        return None
+        return None, {}
     tests = _tests(form, shared, z, gradient, hessian, columns)
     return FreeHessian(likelihood.coordinates.addresses, hessian), dict(tests)
 

@@ -46,8 +46,8 @@ def intervals() -> Calls:
     return lambda: stated(table, factors), result.dfa.intervals
 
 
-def invariance() -> Calls:
-    table, factors = measurements(8, 10)
+def invariance(n_factors: int = 8) -> Calls:
+    table, factors = measurements(n_factors, 10)
     group = np.arange(N_ROWS) % 2
     # Two items are biased.
     table[["q0", "q15"]] += 0.5 * group[:, None]
@@ -60,6 +60,10 @@ def invariance() -> Calls:
         "group": "group",
     }
     return lambda: stated(table, factors), lambda: dfa.invariance(table.assign(group=group), **fields)
+
+
+def long_invariance() -> Calls:
+    return invariance(12)
 
 
 def explore() -> Calls:
@@ -76,6 +80,7 @@ def positive() -> Calls:
 CASES = {
     intervals: "`intervals()` for 12 ratings",
     invariance: "`invariance` of 80 ratings",
+    long_invariance: "`invariance` of 120 ratings",
     explore: "`explore` on 80 ratings",
     positive: "`explore` on 15 positive measurements",
 }

@@ -157,11 +157,12 @@ class _Profiles:
         self._reordered: dict[Address, _Profiles] = {}
 
     def by_newton(self, block: Block, label: str, side: int, target: float) -> NewtonLimit | None:
-        """Return the quick search, if the maximum is regular and the parameter is off its edges."""
+        """Return the quick search, if the curvature is positive and the parameter is off its edges."""
         if isinstance(self.likelihood, VastLikelihood) and self.likelihood.fits_margins_first:
             return None
         examined, place = self._examined, self.likelihood.coordinates.addresses[block.address(label)]
-        if not examined.converged or examined.flat.size or examined.on_edge[place]:
+        # The nodes of an integral are laid anew here, so the gradient may be a little further from 0 than a fit allows.
+        if examined.flat.size or examined.on_edge[place]:
             return None
 
         def outward(z: FloatArray) -> FloatArray:

@@ -3,7 +3,7 @@
     python benchmarks/calls.py [--kinds KIND ...] [--cap SECONDS] [GLOB ...]
 
 Times are CPU seconds on one core of a warm process, so a command's is without Python's start. A call is stopped
-at the cap. One that refuses its input has a dash. The globs choose calls, as in 'plot.*' or 'dfa *'.
+at the cap. One that refuses its input has a dash. The globs choose calls, as in 'plot*' or 'dfa *'.
 """
 
 import argparse
@@ -21,6 +21,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import yaml
+from scipy import stats
 from speed import header, row
 from threadpoolctl import threadpool_limits
 from waits import measurements, ratings
@@ -34,6 +35,13 @@ from dfa_framework.sklearn import DiscreteFactorAnalysis
 SIZES = ((200, 12), (2000, 12), (200, 120))
 #: The replicates of a bootstrap, and the folds of a cross-validation.
 REPEATS = 3
+#: The calls whose results some plots are of.
+PLOTTED = {
+    "levels": "explore",
+    "comparison": "compare",
+    "co_membership": "bootstrap",
+    "invariance": "invariance",
+}
 
 
 def additive(n: int, d: int) -> tuple[pd.DataFrame, dict]:
@@ -61,11 +69,17 @@ class Case:
         self.with_group = self.data.assign(group=np.arange(n) % 2)
         self.with_design = self.with_group.assign(x=np.linspace(-1, 1, n))
         self.with_gaps = self.data.mask(np.random.default_rng(0).random(self.data.shape) < 0.05)
-        self.rivals = [self.spec, {"family": self.spec["family"], "factors": {}}]
-        self.csv, self.grouped_csv, self.yaml = (folder / name for name in ("a.csv", "b.csv", "a.yaml"))
+        no_factor = {
+            "family": self.spec["family"],
+            "loadings": self.spec.get("loadings", "unit"),
+            "factors": {},
+        }
+        self.csv, self.grouped_csv = folder / "data.csv", folder / "grouped.csv"
+        self.yaml, _ = self.rivals = [folder / "model.yaml", folder / "no_factor.yaml"]
         self.data.to_csv(self.csv, index=False)
         self.with_group.to_csv(self.grouped_csv, index=False)
-        self.yaml.write_text(yaml.safe_dump({"version": 1, **self.spec}))
+        for path, spec in zip(self.rivals, (self.spec, no_factor), strict=True):
+            path.write_text(yaml.safe_dump({"version": 1, **spec}))
 
     @cached_property
     def result(self):
@@ -88,10 +102,8 @@ class Case:
         """Return the result that a plot is of."""
         if plot in ("effects", "groups", "group_differences", "calibration"):
             return self.designed
-        if plot in (
-            sources := {"comparison": "compare", "co_membership": "bootstrap", "invariance": "invariance"}
-        ):
-            return CALLS[sources[plot]](self)()
+        if plot in PLOTTED:
+            return CALLS[PLOTTED[plot]](self)()
         return self.result
 
 
@@ -99,9 +111,12 @@ def method(name: str, case: Case) -> Callable:
     return getattr(case.result.dfa, name)
 
 
-def plot(name: str, case: Case) -> Callable:
-    draw = getattr(case.plotted(name).dfa.plot, name)
+def rendered(draw: Callable) -> Callable:
     return lambda: draw().savefig(io.BytesIO(), format="png")
+
+
+def plot(name: str, case: Case) -> Callable:
+    return rendered(getattr(case.plotted(name).dfa.plot, name))
 
 
 def command(*args: object) -> Callable:
@@ -132,12 +147,14 @@ CALLS: dict[str, Callable[[Case], Callable]] = {
     "save": lambda c: partial(dfa.save, c.result, c.out.with_suffix(".nc")),
     "load": lambda c: partial(dfa.load, c.saved),
     "schema": lambda c: dfa.schema,
+    "from_scipy": lambda c: partial(dfa.from_scipy, stats.geom),
     "discfa.dfp": lambda c: partial(discfa.dfp, c.data),
     "summary": lambda c: lambda summary=c.result.dfa.summary: str(summary()),
     **{name: partial(method, name) for name in METHODS},
     "impute": lambda c: partial(c.result.dfa.impute, c.with_gaps),
     "report": lambda c: partial(c.result.dfa.report, c.out.with_suffix(".html")),
     **{f"plot.{name}": partial(plot, name) for name in vars(Plots) if not name.startswith("_")},
+    "plot of read": lambda c: rendered(dfa.read(c.data).dfa.plot.correlations),
     "sklearn.fit": lambda c: partial(DiscreteFactorAnalysis(**c.spec).fit, c.data),
     "sklearn.transform": lambda c: partial(c.estimator.transform, c.data),
     "sklearn.score": lambda c: partial(c.estimator.score, c.data),
@@ -145,7 +162,7 @@ CALLS: dict[str, Callable[[Case], Callable]] = {
     "dfa explore": lambda c: command("explore", c.csv),
     "dfa fit": lambda c: command("fit", c.csv, "--spec", c.yaml),
     "dfa run": lambda c: command("run", c.yaml, "--data", c.csv),
-    "dfa compare": lambda c: command("compare", c.csv),
+    "dfa compare": lambda c: command("compare", c.csv, *c.rivals),
     "dfa invariance": lambda c: command("invariance", c.grouped_csv, "--spec", c.yaml, "--group", "group"),
     "dfa bootstrap": lambda c: command("bootstrap", c.saved, "--replicates", REPEATS),
     "dfa show": lambda c: command("show", c.saved),
@@ -186,7 +203,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("globs", nargs="*", default=["*"])
     parser.add_argument("--kinds", nargs="+", choices=kinds, default=list(kinds))
-    parser.add_argument("--cap", type=float, default=30)
+    parser.add_argument("--cap", type=float, default=20)
     options = parser.parse_args()
     names = [name for name in CALLS if any(fnmatch.fnmatch(name, glob) for glob in options.globs)]
     warnings.simplefilter("ignore", dfa.DFAWarning)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from ..arrays import FloatArray
 from ..contracts.parameters import within_bounds
 from ..errors import DataError, SpecError, listing
@@ -29,11 +31,9 @@ def check_maximum(
     """Raise an error unless the value at a maximum is the likelihood of a true distribution, with the spec's values."""
     allowed, z = allowed_error(sample.n), maximum.z
     bounded = all(sample.model.observations[j].top is not None for j in part.indicators)
-    step = _BESIDE * likelihood.coordinates.free
-    at, above, below = (_uses(sample, structure, likelihood, point) for point in (z, z + step, z - step))
-    for (settings, largest, whose), (higher, *_), (lower, *_) in zip(at, above, below, strict=True):
-        check_numbers(settings.joined(higher, lower), largest, whose)
-        check_mass(settings, largest, whose, allowed, bounded)
+    for settings, largest, whose in _uses(sample, structure, likelihood, z, (_BESIDE, -_BESIDE)):
+        check_numbers(settings, largest, whose)
+        check_mass(settings.at_first_point(), largest, whose, allowed, bounded)
     if sample.model.constraints.addresses:
         for block, own in likelihood.coordinates.split(z).items():
             check_bounds(sample.model, structure, block, own)
@@ -72,13 +72,16 @@ def check_bounds(model: Model, structure: Structure, block: Block, z: FloatArray
 
 
 def _uses(
-    sample: Sample, structure: Structure, likelihood: Likelihood, z: FloatArray
+    sample: Sample, structure: Structure, likelihood: Likelihood, z: FloatArray, steps: Sequence[float] = ()
 ) -> Iterator[tuple[Settings, int, str]]:
-    """Yield each node's plugins at their parameters, the largest value that the data ask of them, and the node."""
-    model = sample.model
+    """Yield each node's plugins at their parameters, the largest value that the data ask of them, and the node.
+
+    The parameters are those at ``z``, and then those after each of these steps in every free coordinate.
+    """
+    model, points = sample.model, z + np.outer([0, *steps], likelihood.coordinates.free)
     blocks = list(likelihood.coordinates.by_block.items())
     for block, places in blocks[:: 1 + len(blocks) // _OF_MANY_COLUMNS if model.has_many_columns else 1]:
-        if settings := model.settings(sample, block, z[places]):
+        if settings := model.settings(sample, block, points[:, places]):
             largest = min(model.largest[j] for j in structure.below(block.node))
             yield settings, largest, f'in the fit of "{structure.name(block.node)}"'
 

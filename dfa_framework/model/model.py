@@ -133,13 +133,13 @@ class Model(ABC):
         return own if isinstance(own, Component) else None
 
     def settings(self, sample: Sample, block: Block, z: FloatArray) -> Settings | None:
-        """Return the parameters that a block's plugins are given at these coordinates, if it has plugins."""
+        """Return the parameters that a block's plugins are given at these rows of coordinates, if it has plugins."""
         own = block.parameters
         if isinstance(own, Regression):
-            eta = np.quantile(own.eta(z, self.strata_of_group(sample, block.group)), ROW_QUANTILES)
-            values = own.component.moved(own.values(np.tile(z, (len(eta), 1))), eta)
+            eta = np.quantile(own.eta(z[0], self.strata_of_group(sample, block.group)), ROW_QUANTILES)
+            values = own.component.moved(own.values(z.repeat(len(eta), axis=0)), np.tile(eta, len(z)))
             return Settings(own.component, values, row_shares(sample.n))
-        return Settings(own, own.values(z[None]), np.ones(1)) if isinstance(own, Distribution) else None
+        return Settings(own, own.values(z), np.ones(1)) if isinstance(own, Distribution) else None
 
     def strata_of_group(self, sample: Sample, group: int) -> FloatArray:
         """Return a group's distinct rows of the design."""

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import combinations
-from statistics import NormalDist
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from ...limits import (
     MOST_LINKED_FACTORS,
     MOST_RELATED_COLUMNS,
 )
-from ...model.columns.audit import ROW_QUANTILES, Settings, row_shares
+from ...model.columns.audit import Settings, normal_row_quantiles, row_shares
 from ...model.columns.components import Component
 from ...model.columns.regression import Regression
 from ...model.groups import CONFIGURAL, SCALAR, in_each_group
@@ -155,17 +154,17 @@ class LinkedLayout(Model):
         if not isinstance(column, ColumnParameters):
             return super().settings(sample, block, z)
         # The factors and the design together make eta about normal.
-        offsets, slope = column.offsets(z, self.strata_of_group(sample, block.group)), column.total_slope(z)
-        shares = row_shares(sample.n)
-        quantiles = ROW_QUANTILES.clip(shares[0] / 2, 1 - shares[-1] / 2)
-        normal = np.array([NormalDist().inv_cdf(share) for share in quantiles])
-        eta = np.median(offsets) + np.hypot(slope, offsets.std()) * normal
-        eta[0], eta[-1] = min(eta[0], offsets.min()), max(eta[-1], offsets.max())
-        moved = column.own.moved(z[: column.own.size], eta)
-        values = {
-            name: np.broadcast_to(value[0], (len(eta), *value.shape[2:])) for name, value in moved.items()
-        }
-        return Settings(column.own.component, values, shares)
+        slope, normal = column.total_slope(z[0]), normal_row_quantiles(sample.n)
+        eta = slope * normal
+        if self.design.has_offsets:
+            offsets = column.offsets(z[0], self.strata_of_group(sample, block.group))
+            eta = np.median(offsets) + np.hypot(slope, offsets.std()) * normal
+            eta[0], eta[-1] = min(eta[0], offsets.min()), max(eta[-1], offsets.max())
+        component, values = column.own.component, column.own.values(z[:, : column.own.size])
+        values = {name: value.repeat(len(eta), axis=0) for name, value in values.items()}
+        return Settings(
+            component, component.moved(values, np.tile(eta, len(z)), component.eta_unit), row_shares(sample.n)
+        )
 
     def is_loading(self, block: Block, label: str) -> bool:
         return isinstance(block.parameters, ColumnParameters) and label in block.parameters.loadings

@@ -44,7 +44,7 @@ _FEW_CELLS = 2000
 #: A fit is slow from this many cells times the points of its grid.
 _SLOW_CELL_POINTS = 1_500_000
 #: The stand-in for the information is taken from about this many rows, or this many for each parameter.
-_ENOUGH_ROWS, _ROWS_PER_PARAMETER = 2000, 20
+_ENOUGH_ROWS, _ROWS_PER_PARAMETER = 400, 4
 #: Within these squared distances, in standard errors, a corrected value and gradient still hold.
 _SAME_VALUE, _SAME_GRADIENT = 0.02, 0.2
 #: The approximation's maximum may be off if the square of its error, for each individual, is above this.

@@ -1,5 +1,7 @@
 """Checking the plugins' probabilities at fitted parameters, so that no model wins by a slip in a formula."""
 
+from functools import lru_cache
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -32,19 +34,16 @@ class Settings(NamedTuple):
     """The sets of parameters at which a node uses a distribution, and the share of the rows that each stands for."""
 
     distribution: Distribution
-    #: Along their first axis.
+    #: Along their first axis, which has all the sets at one point of a fit, and then those at any others.
     values: ByName
     shares: FloatArray
+
+    def at_first_point(self) -> "Settings":
+        return self._replace(values={name: value[: len(self.shares)] for name, value in self.values.items()})
 
     def one(self, place: int) -> ByName:
         """Return one of the sets."""
         return {name: value[place : place + 1] for name, value in self.values.items()}
-
-    def joined(self, *others: "Settings") -> "Settings":
-        """Return these sets and then those of others, of the same distribution."""
-        every = (self, *others)
-        values = {name: np.concatenate([settings.values[name] for settings in every]) for name in self.values}
-        return Settings(self.distribution, values, np.concatenate([settings.shares for settings in every]))
 
     def describe(self, place: int) -> str:
         """Name the parameters' values in one of the sets."""
@@ -56,6 +55,15 @@ def row_shares(n: float) -> FloatArray:
     """Return the share of n rows that each of `ROW_QUANTILES` stands for."""
     one_row = min(1 / n, _INNER_SHARES[0])
     return np.array([one_row, *_INNER_SHARES, one_row])
+
+
+@lru_cache(maxsize=8)
+def normal_row_quantiles(n: float) -> FloatArray:
+    """Return a standard normal's values at `ROW_QUANTILES` of n rows."""
+    shares = row_shares(n)
+    return np.array(
+        [NormalDist().inv_cdf(share) for share in ROW_QUANTILES.clip(shares[0] / 2, 1 - shares[-1] / 2)]
+    )
 
 
 def allowed_error(n: float) -> float:
@@ -86,10 +94,11 @@ def check_numbers(settings: Settings, largest: int, whose: str) -> None:
     """Raise a `PluginError` if a log-probability is NaN or +inf, at any value up to the largest in the data."""
     distribution = settings.distribution
     x = distribution.probes(largest)
-    log = np.broadcast_to(distribution.unguarded(x[:, None], settings.values), (len(x), len(settings.shares)))
+    log = distribution.unguarded(x[:, None], settings.values)
     if (log < np.inf).all():
         return
-    entry, place = np.argwhere(~(log < np.inf))[0]
+    log = np.broadcast_to(log, np.broadcast_shapes(log.shape, (len(x), 1)))
+    place, entry = np.argwhere(~(np.inf > log.T))[0]
     name = next(
         own.name
         for own in distribution.layers()

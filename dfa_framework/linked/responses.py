@@ -186,15 +186,6 @@ class Column:
         below, here, above = np.split(log, 3, axis=1)
         return np.asarray(np.where(p > 0, p * (2 * here - below - above), 0).sum(axis=0) / _STEP**2)
 
-    def peak_curvature(self, total: int) -> float:
-        """Return how sharply one total's log-probability peaks in eta. For a Poisson it is the total itself."""
-        log = self.log_pmf(np.array([total]), _PEAK_ETAS)[0]
-        peak = int(np.clip(np.nan_to_num(log, nan=-np.inf).argmax(), 1, len(log) - 2))
-        with np.errstate(invalid="ignore"):
-            return float(
-                (2 * log[peak] - log[peak - 1] - log[peak + 1]) / (_PEAK_ETAS[1] - _PEAK_ETAS[0]) ** 2
-            )
-
     def _allowed_share(self, eta: FloatArray) -> FloatArray:
         """Return the probability of a total that is not below the lower truncation point."""
         if not self.observation.low:
@@ -267,6 +258,15 @@ class Column:
 def column_of(matrices: Matrices, j: int, observation: Observation, offset: float = 0.0) -> Column:
     own, z = matrices.own(j)
     return Column(own, z, observation, offset, matrices.variances[j] if own.response.keeps_margins else None)
+
+
+def peak_curvatures(own: LinkedComponent, z: FloatArray, totals: IntArray) -> FloatArray:
+    """Return how sharply a total's log-probability peaks in eta, in each row of coordinates. A Poisson's is itself."""
+    with np.errstate(all="ignore"):
+        log = own.component.log_pmf(totals[:, None, None], own.moved(z, _PEAK_ETAS[None]))[:, 0]
+    peaks = log.argmax(axis=1).clip(1, len(_PEAK_ETAS) - 2)
+    around = np.take_along_axis(log, peaks[:, None] + [-1, 0, 1], axis=1)
+    return np.asarray(-np.diff(around, 2)[:, 0] / (_PEAK_ETAS[1] - _PEAK_ETAS[0]) ** 2)
 
 
 def shares_above(probabilities: FloatArray) -> FloatArray:

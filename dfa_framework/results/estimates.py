@@ -61,7 +61,7 @@ def estimates(fitted: Fitted) -> list[Estimate]:
     for key, e in found.items():
         if (e.node, e.group) in floored and e.label in scales and abs(e.value) * scales[e.label] > VAST:
             found[key] = e._replace(std_error=np.nan)
-    return [e._replace(value=fixed.get((e.node, e.label), e.value)) for e in found.values()]
+    return [e._replace(value=fixed[key[:2]]) if key[:2] in fixed else e for key, e in found.items()]
 
 
 def _moved(fitted: Fitted, node: Node) -> str | None:

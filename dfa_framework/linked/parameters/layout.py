@@ -1,7 +1,7 @@
 """Which parameters a linked model has, and how they are laid out in blocks."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import combinations
 
 import numpy as np
@@ -75,25 +75,23 @@ class LinkedLayout(Model):
         return in_each_group(blocks, self.design.n_groups)
 
     def declared_blocks(self, structure: Structure) -> list[Block]:
-        blocks = []
-        for j in range(len(self.names)):
-            own = self._linked(self.columns.component(j))
-            if self.stated is None:
-                # A search may put any indicator under a factor.
-                alone = ColumnParameters(own, {}, LARGEST_LOADING, self.design, self.spec.centres_factors)
-                blocks.append(
-                    Block(j, ParameterSet([*alone.parameters, Slope(LOADING, unit=own.loading_unit)]))
-                )
-            else:
-                named = {structure.name(parent): parent for parent in structure.parents(j)}
-                blocks.append(
-                    Block(
-                        j,
-                        ColumnParameters(
-                            own, named, LARGEST_LOADING, self.design_for([j]), self.spec.centres_factors
-                        ),
-                    )
-                )
+        @cache
+        def searched(own: LinkedComponent) -> ParameterSet:
+            """A search may put any indicator under a factor."""
+            alone = ColumnParameters(own, {}, LARGEST_LOADING, self.design, self.spec.centres_factors)
+            return ParameterSet([*alone.parameters, Slope(LOADING, unit=own.loading_unit)])
+
+        def stated(own: LinkedComponent, j: int) -> ParameterSet:
+            named = {structure.name(parent): parent for parent in structure.parents(j)}
+            return ColumnParameters(
+                own, named, LARGEST_LOADING, self.design_for([j]), self.spec.centres_factors
+            )
+
+        components = (self._linked(self.columns.component(j)) for j in range(len(self.names)))
+        blocks = [
+            Block(j, searched(own) if self.stated is None else stated(own, j))
+            for j, own in enumerate(components)
+        ]
         # A group's mean and variance are left out, since a constraint holds in every group.
         coefficients = FactorEffects(self.design, with_mean=False, with_variance=False)
         blocks += [Block(factor, coefficients) for factor in _over_columns(structure.members)]

@@ -25,9 +25,10 @@ from ...model.sample import Sample
 from ...model.structure import Part, Structure
 from ...optimiser.blocks import Point
 from ..engines import part_posterior
+from ..parameters.columns import LinkedComponent
 from ..parameters.layout import LinkedLayout
 from ..parameters.matrices import Matrices
-from ..responses import Column, Responses, column_of
+from ..responses import Column, Responses, column_of, peak_curvatures
 from .bin_curves import BinCurves
 from .binned import BinnedLinked
 from .eta_grid import EtaGrid
@@ -77,7 +78,6 @@ class LinkedPopulation(Population):
         self._is_shifted = bool(model.design or model.waves)
         self._columns: dict[int, Column] = {}
         self._responses: dict[int, Responses] = {}
-        self._curvatures: dict[int, float] = {}
         self._shares: dict[int, FloatArray] = {}
         self._eta_grids: dict[int, EtaGrid] = {}
 
@@ -226,7 +226,7 @@ class LinkedPopulation(Population):
 
     def eta_step(self, j: int) -> float:
         """Return a step in a column's eta over which its curves can be interpolated."""
-        return float(np.clip(self._curvature(j) ** -0.5, *_ETA_STEPS))
+        return float(np.clip(self._curvatures[j] ** -0.5, *_ETA_STEPS))
 
     def column(self, j: int) -> Column:
         """Return a column at its fitted parameters."""
@@ -256,9 +256,7 @@ class LinkedPopulation(Population):
         slopes = np.abs(self.whole.slopes)
         unbounded = [observation.top is None for observation in self.model.observations]
         reach = min(_REACH + 2 * slopes[unbounded].max(initial=0), _FURTHEST_REACH)
-        sharpness = max(
-            (slope * np.sqrt(self._curvature(j)) for j, slope in enumerate(slopes) if slope), default=0
-        )
+        sharpness = (slopes * np.sqrt(self._curvatures))[slopes > 0].max(initial=0)
         step = float(np.clip(1.5 / max(sharpness, 1), _SHORTEST_STEP, _LONGEST_STEP))
         points = step * np.arange(-int(reach / step), int(reach / step) + 1)
         return points, normal_weights(points)
@@ -287,19 +285,23 @@ class LinkedPopulation(Population):
         """Return the means of functions (function, value) of an answer, as `_in_strata` takes them."""
         return np.asarray(functions @ self.responses(j).probabilities)
 
-    def _curvature(self, j: int) -> float:
-        """Return how sharply an answer's log-probability can peak in eta, and at least 1."""
+    @cached_property
+    def _curvatures(self) -> FloatArray:
+        """How sharply an answer's log-probability can peak in each column's eta, and at least 1."""
+        model, curvatures = self.model, np.array(self.model.largest, dtype=float)
+        counts: dict[LinkedComponent, list[int]] = {}
+        for j, observation in enumerate(model.observations):
+            if observation.lattice:
+                column = self.column(j)
+                curvatures[j] = _CURVATURE_MARGIN * column.information(column.totals(0), np.zeros(1))[0]
+            elif observation.top is None:
+                counts.setdefault(self.whole.geometry.components[j], []).append(j)
         # A Poisson count of y is likely over a range of 1 / sqrt(y) in eta, and an over-dispersed one over more.
-        if j in self.model.continuous and j not in self._curvatures:
-            column = self.column(j)
-            self._curvatures[j] = max(
-                _CURVATURE_MARGIN * column.information(column.totals(0), np.zeros(1))[0], 1
-            )
-        if j not in self._curvatures:
-            largest, is_count = self.model.largest[j], self.model.observations[j].top is None
-            peak = self.column(j).peak_curvature(largest) if is_count else np.inf
-            self._curvatures[j] = max(float(np.fmin(largest, _CURVATURE_MARGIN * peak)), 1)
-        return self._curvatures[j]
+        for own, columns in counts.items():
+            largest = np.array(model.largest)[columns]
+            peaks = peak_curvatures(own, self.whole.own_coordinates[columns, : own.size], largest)
+            curvatures[columns] = np.fmin(largest, _CURVATURE_MARGIN * peaks)
+        return np.maximum(curvatures, 1)
 
     @cached_property
     def averaged_rows(self) -> tuple[FloatArray, FloatArray]:

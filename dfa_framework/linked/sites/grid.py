@@ -76,10 +76,10 @@ class Grid(NamedTuple):
         """Return weights on the points that give any smooth curve the same sum as these weights at ``s`` do."""
         size = 2 * math.ceil(self.reach / self.step) + 1
         first, distance = self.locate(s, size)
-        by_point = np.vander(distance, self.order, increasing=True) @ _to_coefficients(self.order)
-        return weigh(
-            (first[:, None] + np.arange(self.order)).ravel(), (by_point * weights[:, None]).ravel(), size
-        )
+        moments = np.empty((self.order, len(s)))
+        moments[0], moments[1:] = weights, distance
+        by_point = _to_coefficients(self.order).T @ np.multiply.accumulate(moments)
+        return weigh((first + np.arange(self.order)[:, None]).ravel(), by_point.ravel(), size)
 
     def locate(self, s: FloatArray, size: int) -> tuple[IntArray, FloatArray]:
         """Return the first of the points that an interpolation goes through, and the distance from their middle."""

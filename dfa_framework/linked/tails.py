@@ -21,6 +21,8 @@ _LONG_SUM = 8
 _STEPS = np.append(np.arange(1, 128), 127 + np.ceil(1.02 ** np.arange(600)).cumsum()).astype(np.intp)
 #: It ends after so many of them, if its last term is then below this share.
 _FIRST_STEPS, _LAST_TERM = 48, np.log(1e-12)
+#: The exponential of less than this loses digits.
+_UNDERFLOW = -700
 #: Sums are taken in runs of about this many terms, which bounds memory.
 _TERMS_AT_ONCE = 1 << 18
 #: A density's tail is integrated by a double exponential rule: at these distances, in units of its own scale.
@@ -124,7 +126,7 @@ def _lower_sums(component: Component, values: ByName, owner: IntArray, x: IntArr
         totals = np.arange(largest[alike].max())[:, None]
         for run in in_runs(len(alike), max(1, _TERMS_AT_ONCE // len(totals))):
             logs = component.log_pmf(totals, _of(values, owners[alike[run]]))
-            sums = np.logaddexp.accumulate(np.broadcast_to(logs, (len(totals), len(alike[run]))), axis=0)
+            sums = _running_log_sums(np.broadcast_to(logs, (len(totals), len(alike[run]))))
             cells = np.flatnonzero(np.isin(place, alike[run], kind="table"))
             below[cells] = sums[x[cells] - 1, np.searchsorted(alike[run], place[cells])]
     return below
@@ -155,6 +157,14 @@ def _of(values: ByName, places: Array | slice) -> ByName:
 def _log_sum(terms: FloatArray) -> FloatArray:
     largest = np.maximum(terms.max(axis=0), -np.finfo(float).max)
     return np.asarray(largest + np.log(np.exp(terms - largest).sum(axis=0)))
+
+
+def _running_log_sums(terms: FloatArray) -> FloatArray:
+    """Plain sums are several times faster, and serve unless the first term would underflow."""
+    largest = terms.max(axis=0)
+    if (terms[0] - largest).min() < _UNDERFLOW:
+        return np.logaddexp.accumulate(terms, axis=0)
+    return np.asarray(largest + np.log(np.exp(terms - largest).cumsum(axis=0)))
 
 
 def _less(whole: FloatArray | float, part: FloatArray) -> FloatArray:

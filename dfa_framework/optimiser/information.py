@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray, IntArray
+from ..arrays import FloatArray, IntArray
 from .coordinates import Coordinates
 from .edges import settle
 from .likelihood import Likelihood, Maximum, VastLikelihood
@@ -18,6 +18,8 @@ _LEAST_INFORMATION = 0.05
 #: A fit has converged if its gradient promises no more log-likelihood than this, and no direction bends
 #: the wrong way by more than this share.
 _CONVERGED, _SADDLE = 1e-3, 1e-2
+#: Such a direction is tried at these steps, in standard errors.
+_TRIAL_STEPS = (-1.0, -0.25, 0.25, 1.0)
 #: The step of the central differences. It shrinks near an edge, where the curvature changes quickly.
 _STEP, _STEPS_TO_EDGE = 1e-4, 1000
 #: A coordinate this near its edge is a parameter within 1e-7 of it.
@@ -59,8 +61,7 @@ def _examine_together(likelihoods: Sequence[Likelihood], maxima: Sequence[Maximu
         else:
             hessian = hessian[np.ix_(interior, interior)]
         unit = _whitening(rough[i][np.ix_(interior, interior)])
-        free = likelihoods[i].coordinates.free
-        examined.append(_examined(maxima[i], free, interior, gradients[0, interior], hessian, unit))
+        examined.append(_examined(likelihoods[i], maxima[i], interior, gradients[0, interior], hessian, unit))
     return examined
 
 
@@ -82,8 +83,8 @@ def _whitening(information: FloatArray) -> FloatArray:
 
 
 def _examined(
+    likelihood: Likelihood,
     maximum: Maximum,
-    free: BoolArray,
     interior: IntArray,
     gradient: FloatArray,
     hessian: FloatArray,
@@ -95,12 +96,22 @@ def _examined(
     # Short of the exact maximum, a flat ridge bends by about the size of the gradient.
     curved = shares > _FLAT + np.linalg.norm(unit @ (gradient @ unit))
     promise = (gradient @ directions) ** 2 @ (1 / np.where(curved, shares, 1)) / 2
-    size = len(free)
+    size = len(maximum.z)
     covariance, flat = np.zeros((size, size)), np.zeros((size, len(interior) - curved.sum()))
     root = directions[:, curved] / np.sqrt(shares[curved])
     covariance[np.ix_(interior, interior)] = root @ root.T
     flat[interior] = directions[:, ~curved] / np.linalg.norm(directions[:, ~curved], axis=0)
-    converged = bool(promise < _CONVERGED and shares.min(initial=0) > -_SADDLE)
-    on_edge = free.copy()
+    ways_up = np.zeros(((shares < -_SADDLE).sum(), size))
+    ways_up[:, interior] = directions[:, shares < -_SADDLE].T
+    converged = bool(promise < _CONVERGED) and not _is_saddle(likelihood, maximum, ways_up)
+    on_edge = likelihood.coordinates.free.copy()
     on_edge[interior] = False
     return Examined(maximum.z, maximum.value, converged, on_edge, Covariance.dense(covariance), flat)
+
+
+def _is_saddle(likelihood: Likelihood, maximum: Maximum, ways_up: FloatArray) -> bool:
+    """Say whether directions that bend the wrong way lead higher. A sampled Hessian may only seem to have some."""
+    if not (len(ways_up) and likelihood.error):
+        return len(ways_up) > 0
+    ((values, _),) = evaluate([likelihood], [maximum.z + np.vstack([t * ways_up for t in _TRIAL_STEPS])])
+    return bool(values.min() < maximum.value - max(likelihood.error, _CONVERGED))

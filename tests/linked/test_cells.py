@@ -10,7 +10,7 @@ from scipy import optimize, special, stats
 
 import dfa_framework as dfa
 from dfa_framework.analysis import intervals
-from dfa_framework.linked.cells import rows
+from dfa_framework.linked.cells import likelihood, rows
 
 ORDINATION = {"family": "negative_binomial", "loadings": "linked", "search": "rotation", "n_factors": 2}
 
@@ -61,6 +61,15 @@ def test_newton_finds_the_limits_that_refits_do(wide, monkeypatch):
     for end in ("unique_lower", "unique_upper"):
         gaps = (by_newton[end] - by_refits[end]) / result.unique_std_error
         assert gaps.count() == 2 and abs(gaps).max() < 0.02
+
+
+def test_a_correction_that_leads_lower_is_dropped(wide, monkeypatch):
+    data, result = wide
+    monkeypatch.setattr(likelihood, "_SUSPECT_ERROR", 0)
+    monkeypatch.setattr(likelihood.WideLikelihood, "_tilt", lambda self, position, _: 0 * position.z + 5)
+    misled = dfa.fit(data, **ORDINATION)
+    assert misled.converged
+    np.testing.assert_allclose(misled.loading, result.loading)
 
 
 def test_pairs_of_many_columns_come_on_request(wide, tmp_path):

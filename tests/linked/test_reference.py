@@ -58,11 +58,13 @@ def test_reaches_the_best_known_maximum(shared, name):
     (case,) = (c for c in json.loads((shared / "reference/counts.json").read_text()) if c["name"] == name)
     result = dfa.fit(shared / case["data"], case["spec"])
     assert result.log_likelihood >= case["at_least"] - case["within"]
+    assert result.converged
 
 
 @pytest.mark.thorough
-def test_no_fitted_row_is_ruled_out_by_a_steep_species(shared):
-    (case,) = (c for c in json.loads((shared / "reference/counts.json").read_text()) if c["name"] == "soil")
+@pytest.mark.parametrize("name", ["soil", "microcosm"])
+def test_no_fitted_row_is_ruled_out_by_a_steep_species(shared, name):
+    (case,) = (c for c in json.loads((shared / "reference/counts.json").read_text()) if c["name"] == name)
     result = dfa.fit(shared / case["data"], case["spec"])
     assert result.log_likelihood >= case["at_least"] - case["within"]
     assert float(result.dfa.scores().log_likelihood.sum(skipna=False)) == pytest.approx(

@@ -9,6 +9,7 @@ posterior means do, by A (z - centre). So the sum is a smooth function of z, and
 under the nodes' weights. The shift takes out of Df the large terms that would otherwise have to cancel.
 """
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -42,8 +43,8 @@ _LOSS = 0.01
 _NUMBERS_AT_ONCE = 1 << 15
 #: Nodes, and their cells' log-probabilities, are kept for another use if they are fewer numbers than this.
 _KEPT_NUMBERS = 1 << 23
-#: A Hessian takes no more nodes than this.
-_HESSIAN_NODES = 400
+#: A Hessian takes no more nodes than this, less those that together have this weight.
+_HESSIAN_NODES, _LIGHTEST = 400, 1e-6
 #: The nodes' own moments replace a Gaussian so many times, if they differ from it by this share.
 _ADAPTATIONS, _ADAPTED = 4, 0.1
 
@@ -95,6 +96,18 @@ class Posterior:
         mean = node_mean(self.sources, self.weights).T
         away = self.sources.T - mean[:, :, None]
         return Gaussians(mean, away * self.weights.T[:, None] @ away.swapaxes(1, 2))
+
+    def thinned(self) -> "Posterior":
+        """Return it without each row's lightest nodes, which in a grid are about half."""
+        order = np.argsort(-self.weights, axis=0)
+        weights = np.take_along_axis(self.weights, order, axis=0)
+        count = 1 + int((1 - weights.mean(axis=1).cumsum() > _LIGHTEST).sum())
+        if count >= len(weights):
+            return self
+        thin = copy.copy(self)
+        thin.sources, thin._kept = np.take_along_axis(self.sources, order[:count, None], axis=0), []
+        thin.weights = weights[:count] / weights[:count].sum(axis=0)
+        return thin
 
     def first_derivatives(self) -> tuple[FloatArray, FloatArray]:
         """Return each row's E[df] by the local parameters (column, parameter, row), and by u (row, source)."""
@@ -358,7 +371,7 @@ class Cubature:
             np.zeros((len(local.slopes), local.layout.size)),
         )
         for posterior, follows in self.posteriors(curves, _HESSIAN_NODES):
-            of_run, gradient = posterior.second_derivatives(follows)
+            of_run, gradient = posterior.thinned().second_derivatives(follows)
             second, by_local = second + of_run, by_local + gradient
         return second + local.bend(by_local)
 

@@ -18,6 +18,8 @@ from .starts import first_start
 _PRECISION = 1e-8
 #: Scoring is slow where the model is far from the data, so after these steps the gradients teach the curvature.
 _SCORING_STEPS = 6
+#: A start leaves each column at least this share of its variance.
+_LEAST_UNIQUE = 0.2
 #: The step of the gradient's differences.
 _STEP = 1e-5
 
@@ -42,7 +44,19 @@ class NormalLikelihood(CellLikelihood, SerialLikelihood[Sequence[MultivariateNor
         if self.resolution.warm_start is not None:
             return np.where(np.isnan(given), self.resolution.warm_start, given)
         with np.errstate(all="ignore"):
-            return first_start(self.layouts, given).z
+            z = first_start(self.layouts, given, strength=1.0).z
+        # That start has the standardized loadings and the whole variances. Here they share each column's variance.
+        shared = z.copy()
+        for geometry in self.groups:
+            loadings = geometry.loadings(z)
+            unique = np.maximum(1 - ((loadings @ geometry.root(z[None])[0]) ** 2).sum(axis=1), _LEAST_UNIQUE)
+            for j, (own, places) in enumerate(zip(geometry.components, geometry.own_places, strict=True)):
+                present = geometry.loading_places[j] >= 0
+                shared[geometry.loading_places[j, present]] = loadings[j, present] * own.error_sd(
+                    z[None, places]
+                )
+                shared[places] = own.with_variance_times(z[None, places], unique[j : j + 1])[0]
+        return np.where(np.isnan(given), shared, given)
 
     def evaluate(
         self, z: FloatArray, near: Sequence[MultivariateNormal] | None = None

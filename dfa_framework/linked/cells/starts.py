@@ -87,9 +87,9 @@ def _after(
     )
 
 
-def first_start(layouts: Sequence[Layout], given: FloatArray) -> Position:
+def first_start(layouts: Sequence[Layout], given: FloatArray, strength: float = _FIRST_LOADINGS) -> Position:
     """Return the start that every fit gets, before any climb."""
-    return next(_starts(layouts, given))
+    return next(_starts(layouts, given, strength))
 
 
 def margins_alone(layouts: Sequence[Layout], given: FloatArray) -> FloatArray:
@@ -114,7 +114,9 @@ def _is_ordination(geometry: Geometry, given: FloatArray) -> bool:
     return bool(is_free and (~pattern).sum() == size * (size - 1) // 2 and len(pattern) > 2 * size + 2 > 2)
 
 
-def _starts(layouts: Sequence[Layout], given: FloatArray) -> Iterator[Position]:
+def _starts(
+    layouts: Sequence[Layout], given: FloatArray, strength: float = _FIRST_LOADINGS
+) -> Iterator[Position]:
     """Yield one start from a normal factor model; or, for an ordination, any number from principal axes."""
     rows, geometry = [layout.rows for layout in layouts], layouts[0].rows.geometry
     weights, codes = np.concatenate([r.weights for r in rows]), np.hstack([r.codes for r in rows])
@@ -125,7 +127,7 @@ def _starts(layouts: Sequence[Layout], given: FloatArray) -> Iterator[Position]:
 
     def position(z: FloatArray, loadings: FloatArray, means: FloatArray, covariance: FloatArray) -> Position:
         z = z + margins
-        z[geometry.loading_places[pattern]] = _FIRST_LOADINGS * loadings[pattern]
+        z[geometry.loading_places[pattern]] = strength * loadings[pattern]
         by_group = np.split(means, np.cumsum([len(r.weights) for r in rows])[:-1])
         gaussians = [Gaussians(mean, np.tile(covariance, (len(mean), 1, 1))) for mean in by_group]
         return Position(np.where(np.isnan(given), in_every_group(geometry, z), given), gaussians)

@@ -24,6 +24,8 @@ _LONGEST_STEP = 1.5
 _LEAST_PRECISION = 0.3
 #: Rows have settled when a step promises less than this for each, or after so many steps.
 _SETTLED, _MOST_STEPS = 1e-3, 60
+#: Modes are sought with this variance, which is none to speak of, until a step promises less than the second.
+_POINT, _NEAR_MODE = 1e-12, 0.5
 
 
 class Gaussians(NamedTuple):
@@ -48,6 +50,8 @@ class RowStep(NamedTuple):
     promises: FloatArray
     cells: list[Derivatives]
     after: Gaussians
+    #: How many times each mean's step has been shortened.
+    shortening: FloatArray
 
 
 class Sweep(NamedTuple):
@@ -107,33 +111,48 @@ def row_step(
     # A wider Gaussian meets more curvature, which a step that ignored it would overshoot by about this much.
     covariance = covariance + (wanted - covariance) / (1 + np.abs(feedback) / 2)[:, None, None]
     promises = np.vecdot(move, gradient) / 2
-    move /= np.maximum(np.abs(move @ local.slopes.T).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
-    return RowStep(bounds, promises, cells, Gaussians(mean + move, covariance))
+    shortening = np.maximum(np.abs(move @ local.slopes.T).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+    return RowStep(bounds, promises, cells, Gaussians(mean + move / shortening, covariance), shortening)
 
 
 def settled(curves: Curves, start: Gaussians | None) -> Gaussians:
     """Return the Gaussians that suit a point, from any that suit a similar one."""
-    layout = curves.local.layout
-    start = start or Gaussians.around(np.zeros((len(layout.rows.weights), layout.n_sources)), 0.0)
     runs = []
-    for run in layout.rows.runs:
-        current, share, last = (
-            start.of(run.rows),
-            np.ones(len(run.weights)),
-            np.zeros(start.mean[run.rows].shape),
-        )
+    for run in curves.local.layout.rows.runs:
+        current = start.of(run.rows) if start else _at_modes(curves, run)
+        share, last = np.ones(len(run.weights)), np.zeros(current.mean.shape)
         for _ in range(_MOST_STEPS):
             step = row_step(curves, run, current, order=0)
             # A row that swings back takes shorter steps.
             move = step.after.mean - current.mean
             share, last = np.where(np.vecdot(move, last) < 0, share / 2, np.minimum(1.2 * share, 1)), move
-            is_first = not current.covariance.any()
             change = (step.after.covariance - current.covariance) * share[:, None, None]
             current = Gaussians(current.mean + share[:, None] * move, current.covariance + change)
-            if not (is_first or (share * step.promises).max() > _SETTLED):
+            if not (share * step.promises).max() > _SETTLED:
                 break
         runs.append(current)
     return Gaussians(*map(np.concatenate, zip(*runs, strict=True)))
+
+
+def _at_modes(curves: Curves, run: Run) -> Gaussians:
+    """Return Laplace's Gaussians. Steps grow while they gain, since under steep loadings a mode is many steps away."""
+    here = Gaussians.around(np.zeros((len(run.weights), curves.local.layout.n_sources)), _POINT)
+    step, allowed = row_step(curves, run, here, order=0), np.ones((len(run.weights), 1))
+    for _ in range(_MOST_STEPS):
+        if not (step.promises * np.minimum(allowed[:, 0], 1)).max() > _NEAR_MODE:
+            break
+        length = np.minimum(allowed, step.shortening)
+        trial = here._replace(mean=here.mean + length * (step.after.mean - here.mean))
+        following = row_step(curves, run, trial, order=0)
+        gains = following.bounds >= step.bounds
+        allowed = np.where(gains[:, None], 2 * length, length / 4)
+        for kept, new in zip(
+            (here.mean, step.bounds, step.promises, step.shortening, *step.after),
+            (trial.mean, following.bounds, following.promises, following.shortening, *following.after),
+            strict=True,
+        ):
+            kept[gains] = new[gains]
+    return step.after._replace(mean=here.mean)
 
 
 class Options(NamedTuple):

@@ -57,7 +57,7 @@ class EtaGrid:
     def _spread(self, power: int) -> FloatArray:
         if abs(self._slope) >= _RESOLVED * self._grid.step:
             points = self._grid.points / self._slope
-            return normal_weights(points) * (np.abs(points) <= self._points[-1]) * points**power
+            return np.asarray(normal_weights(points) * (np.abs(points) <= self._points[-1]) * points**power)
         return self._grid.spread(self._slope * self._points, self._weights * self._points**power)
 
     def _places(self, offsets: FloatArray) -> FloatArray:

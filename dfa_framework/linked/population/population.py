@@ -301,7 +301,7 @@ class LinkedPopulation(Population):
             largest = np.array(model.largest)[columns]
             peaks = peak_curvatures(own, self.whole.own_coordinates[columns, : own.size], largest)
             curvatures[columns] = np.fmin(largest, _CURVATURE_MARGIN * peaks)
-        return np.maximum(curvatures, 1)
+        return np.asarray(np.maximum(curvatures, 1))
 
     @cached_property
     def averaged_rows(self) -> tuple[FloatArray, FloatArray]:

@@ -1,7 +1,6 @@
 """Arithmetic that several plugins share."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -30,9 +29,10 @@ LARGEST_COUNT = 1_000_000
 def log_factorial(x: dfa.Array) -> dfa.FloatArray:
     """Return log(x!) for whole numbers, from a table: they are the same at every step of a fit."""
     x = np.asarray(x, dtype=np.intp)
-    with suppress(IndexError):
+    try:
         return np.asarray(_table(_LEAST_BITS).take(x))
-    bits = int(x.max()).bit_length()
+    except IndexError:
+        bits = int(x.max()).bit_length()
     # A few very large numbers are not worth a table up to them.
     if bits > _MOST_BITS:
         from scipy.special import gammaln

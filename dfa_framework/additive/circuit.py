@@ -87,7 +87,7 @@ class Circuit:
     def sum(self, stage: int, lengths: IntArray, inputs: IntArray, arity: int = 1) -> int:
         """Add sums of products, and return the number of the first."""
         first = self.reserve(len(lengths))
-        self.sums.append((Sum(stage, first, lengths, arity, inputs.astype(np.int32).ravel()), 0))
+        self.sums.append((Sum(stage, first, lengths, arity, inputs.astype(np.int32, copy=False).ravel()), 0))
         return first
 
     def include(self, node: Node, part: "Circuit") -> int:

@@ -132,25 +132,27 @@ class AdditiveModel(Model):
             raise SpecError(
                 f"Additive factors of continuous columns have one level. To nest them, use `loadings: {LINKED}`."
             )
-        rank = _data_ranks(sample)
-
-        def build(node: Node, edge: Edge | None) -> TreeNode:
-            first = self.constraints.first(node, profiled)
-            if isinstance(node, int):
-                if (node, edge, first) not in sample.cache:
-                    own = self.regression(self.columns.component(node, first), node)
-                    sample.cache[node, edge, first] = tree_node(node, own, sample.cells[node], (), edge)
-                known: TreeNode = sample.cache[node, edge, first]
-                return known
-            # Children are ordered by their data, so that the order of the columns cannot steer a random start.
-            children = sorted(members[node], key=lambda c: min(rank[j] for j in indicators_below(c, members)))
-            below = indicators_below(node, members)
-            own = self.regression(self._factor_component(below, first), node, below)
-            return tree_node(node, own, None, tuple(build(child, self.edge) for child in children), edge)
-
         inner = {member for own in members.values() for member in own}
         roots = [node for node in (*members, *indicators) if node not in inner]
-        return [build(root, None) for root in sorted(roots, key=lambda root: indicators_below(root, members))]
+        roots.sort(key=lambda root: indicators_below(root, members))
+        return [self._tree(sample, root, None, members, profiled) for root in roots]
+
+    def _tree(
+        self, sample: Sample, node: Node, edge: Edge | None, members: _Members, profiled: Address | None
+    ) -> TreeNode:
+        first = self.constraints.first(node, profiled)
+        if isinstance(node, int):
+            if (node, edge, first) not in sample.cache:
+                own = self.regression(self.columns.component(node, first), node)
+                sample.cache[node, edge, first] = tree_node(node, own, sample.cells[node], (), edge)
+            known: TreeNode = sample.cache[node, edge, first]
+            return known
+        # Children are ordered by their data, so that the order of the columns cannot steer a random start.
+        rank, below = _data_ranks(sample), indicators_below(node, members)
+        ordered = sorted(members[node], key=lambda c: min(rank[j] for j in indicators_below(c, members)))
+        children = tuple(self._tree(sample, child, self.edge, members, profiled) for child in ordered)
+        own = self.regression(self._factor_component(below, first), node, below)
+        return tree_node(node, own, None, children, edge)
 
     def _factor_component(self, below: Sequence[int], first: tuple[str, ...]) -> Component:
         columns, family = self.columns, self.factor_family

@@ -49,10 +49,12 @@ class _Patterns(NamedTuple):
     height: int
     #: Each pattern's stratum, where the design moves some component.
     strata: IntArray | None
+    #: Whether some pattern has no upper end, as a column's last cell may.
+    has_open: bool = True
 
     def last(self) -> IntArray:
         """Return each pattern's last state. Where no cell has an upper end, it stands for all above too."""
-        return np.where(self.high < OPEN, self.high, self.low)
+        return np.where(self.high < OPEN, self.high, self.low) if self.has_open else self.high
 
 
 def add_tree(circuit: Circuit, root: TreeNode, weights: FloatArray) -> None:
@@ -67,7 +69,7 @@ def add_tree(circuit: Circuit, root: TreeNode, weights: FloatArray) -> None:
     positive = np.maximum(weights, 0)
     # The starts' decays are relative to the mean of the rows' largest shared totals, which may be 0.
     scale = max(0.5, float(positive @ last) / (positive.sum() or 1))
-    inputs = _terms(circuit, patterns, np.arange(len(last)), np.zeros_like(last), last, scale)
+    inputs = _terms(circuit, patterns, np.arange(len(last)), np.zeros(len(last), np.intp), last, scale)
     single = last == 0
     if np.count_nonzero(single) > _WORTH_COLLAPSING:
         # A row with one term is a plain product, so such rows collapse to a count for each value.
@@ -101,12 +103,13 @@ def _patterns(node: TreeNode, n: int) -> _Patterns:
     children = [(child, child.codes.take(example).astype(np.intp)) for child in below]
     high = reduce(np.minimum, [child.high.take(which) for child, which in children])
     # Only open patterns use `low`, and a pattern is open only if all its children's are.
-    low = high
-    if high.max() >= OPEN:
+    low, has_open = high, bool(high.max() >= OPEN)
+    if has_open:
         low = reduce(np.maximum, [child.low.take(which) for child, which in children])
     first, which = children[0]
     strata = None if first.strata is None else first.strata.take(which)
-    return _Patterns(node, codes, low, high, children, 1 + max(child.height for child in below), strata)
+    height = 1 + max(child.height for child in below)
+    return _Patterns(node, codes, low, high, children, height, strata, has_open)
 
 
 def _messages(
@@ -140,15 +143,16 @@ def _terms(
     x = ranges(lengths)
     total, pattern = x + shift.repeat(lengths), pattern.repeat(lengths)
     inputs = np.empty((len(x), 1 + len(patterns.children)), dtype=np.int32)
-    lumped = bool(patterns.high.max() >= OPEN)
-    is_tail = (patterns.high[pattern] >= OPEN) & (total == patterns.low[pattern]) if lumped else None
+    is_tail = None
+    if patterns.has_open:
+        is_tail = (patterns.high[pattern] >= OPEN) & (total == patterns.low[pattern])
     if node.stratified:
         assert patterns.strata is not None
         high = x if is_tail is None else np.where(is_tail, OPEN, x)
         part, numbers = probabilities(node.stratified, x, high, patterns.strata.take(pattern))
     else:
         top = int(x.max())
-        part, numbers = _factor(node.component, top, lumped)
+        part, numbers = _factor(node.component, top, patterns.has_open)
         numbers = numbers.take(x if is_tail is None else np.where(is_tail, top + 1 + x, x))
     inputs[:, 0] = numbers + circuit.include(node.key, part)
     for i, (child, which) in enumerate(patterns.children, 1):

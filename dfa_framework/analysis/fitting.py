@@ -117,7 +117,9 @@ def load_default_spec(spec: SpecLike, plugins: Iterable[PluginSource], **fields:
     plugins = list(plugins)
     # Only open loadings let factors overlap, so the spec is checked as that first.
     opened = load_open_spec(spec, plugins, **fields)
-    if opened.has_relations and opened.loadings == AUTO:
+    if opened.loadings != AUTO:
+        return opened
+    if opened.has_relations:
         return load_spec(opened, plugins, loadings=defaults.LINKED)
     is_count_family = isinstance(opened.family, Family) and _is_for_counts(opened.family)
     is_rotated = isinstance(opened.search, RotationSearch)

@@ -1,9 +1,8 @@
 """Fitting parts of a structure: roughly for a search, and with care for its winners."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from ..model.sample import Sample
 from ..model.structure import Part
@@ -25,7 +24,7 @@ class PartFit(NamedTuple):
     @property
     def lowest_score(self) -> float:
         """The lowest that the score could be, which is below it only if the fit was abandoned."""
-        if not np.isfinite(self.score):
+        if not math.isfinite(self.score):
             return self.score
         return self.score - 2 * (self.maximum.value - self.maximum.lower_bound)
 

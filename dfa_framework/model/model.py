@@ -251,9 +251,11 @@ class Model(ABC):
 
     def _ties_between_waves(self, blocks: Sequence[Block]) -> list[list[Address]]:
         """Waves share what groups would. A column that is `partial` is left out."""
+        if not self.waves:
+            return []
         by_column = {block.node: block for block in blocks if block.group == 0}
         ties: dict[tuple[str, str], list[Address]] = {}
-        for item, columns in self.waves.items.items() if self.waves else ():
+        for item, columns in self.waves.items.items():
             for wave, block in ((wave, by_column[j]) for wave, j in columns.items() if j in by_column):
                 for label in block.parameters.labels:
                     if block.address(label)[0] == block.node and self.is_shared(block, label):

@@ -113,15 +113,15 @@ def minimise(
             direction = -(state.inverse_hessian @ state.gradient[:, :, None])[:, :, 0]
             promise = -np.vecdot(direction, state.gradient)
             gain, lower_bound = promise + state.recent_fall, state.value
-            unfinished = (gain > tolerance) & (promise > least_promise) & (state.length > _SHORTEST_STEP)
-            going = unfinished
+            finished = ~((gain > tolerance) & (promise > least_promise) & (state.length > _SHORTEST_STEP))
+            ending = finished
             if race is not None and count:
                 abandoned, lower_bound = race.judge(state, gain, count)
-                going = going & ~abandoned
-            (stopping,) = (state.active & ~going if count < MOST_STEPS else state.active).nonzero()
+                ending = finished | abandoned
+            (stopping,) = (state.active & ending if count < MOST_STEPS else state.active).nonzero()
             if len(stopping):
-                lower_bound, places = np.where(unfinished, lower_bound, state.value), state.index[stopping]
-                for kept, now in zip(ended, (state.z, state.value, lower_bound, ~unfinished), strict=True):
+                lower_bound, places = np.where(finished, state.value, lower_bound), state.index[stopping]
+                for kept, now in zip(ended, (state.z, state.value, lower_bound, finished), strict=True):
                     kept[places] = now[stopping]
                 state.active[stopping] = False
                 if not state.active.any():
@@ -200,21 +200,23 @@ def _step(batch: Batch, state: _State, direction: FloatArray, promise: FloatArra
         moved = better[:, None]
         value, gradient = np.where(better, value, state.value), np.where(moved, gradient, state.gradient)
         step, stride = np.where(moved, step, 0), np.where(better, stride, 0)
-    _update(state.inverse_hessian, step, gradient - state.gradient, -stride[:, None] * state.gradient)
+    _update(state, step, stride, gradient - state.gradient)
     state.z, state.value, state.gradient = state.z + step, value, gradient
 
 
-def _update(inverse: FloatArray, step: FloatArray, change: FloatArray, expected: FloatArray) -> None:
-    """Apply the BFGS update in place, with Powell's damping toward the ``expected`` change of gradient."""
-    found, modelled = np.vecdot(step, change), np.vecdot(step, expected)
+def _update(state: _State, step: FloatArray, stride: FloatArray, change: FloatArray) -> None:
+    """Apply the BFGS update for this change of gradient, with Powell's damping toward the expected change."""
+    inverse = state.inverse_hessian
+    found, modelled = np.vecdot(step, change), -stride * np.vecdot(step, state.gradient)
     least = _LEAST_CURVATURE * modelled
-    if (found < least).any():
-        mix = np.where(found < least, (1 - _LEAST_CURVATURE) * modelled / (modelled - found), 1.0)[:, None]
+    if (is_flat := found < least).any():
+        mix = np.where(is_flat, (1 - _LEAST_CURVATURE) * modelled / (modelled - found), 1.0)[:, None]
+        expected = -stride[:, None] * state.gradient
         change, found = expected + mix * (change - expected), np.maximum(found, least)
     # A run that did not move gets no update.
-    rho = np.where(found > 1e-100, 1 / found, 0.0)[:, None]
-    image = (inverse @ change[:, :, None])[:, :, 0]
-    other = rho * (0.5 * (1 + rho * np.vecdot(change, image)[:, None]) * step - image)
+    rho = np.where(found > 1e-100, 1 / found, 0.0)
+    image = rho[:, None] * (inverse @ change[:, :, None])[:, :, 0]
+    other = (0.5 * rho * (1 + np.vecdot(change, image)))[:, None] * step - image
     # The update is step other' + other step'. Contiguous factors let BLAS do it.
     left, right = np.empty((*step.shape, 2)), np.empty((len(step), 2, step.shape[1]))
     left[:, :, 0], left[:, :, 1], right[:, 0], right[:, 1] = step, other, other, step

@@ -3,6 +3,7 @@
 Random starts come from a fixed seed, so a fit is the same every time. Budgets are in `Likelihood.n_entries`.
 """
 
+import math
 from collections.abc import Sequence
 from typing import TypeVar
 
@@ -77,7 +78,7 @@ def polish(likelihoods: Sequence[Likelihood], known: Sequence[Maximum]) -> list[
 
 def refine(likelihood: L, maximum: Maximum, final: bool) -> tuple[L, Maximum]:
     """Refine the likelihood and maximise it again, until it is accurate at its own maximum."""
-    while np.isfinite(maximum.value) and (final or maximum.lower_bound >= maximum.value - ABANDONED):
+    while math.isfinite(maximum.value) and (final or maximum.lower_bound >= maximum.value - ABANDONED):
         with np.errstate(all="ignore"):
             finer = likelihood.refined(maximum, final)
         if finer is None:

@@ -26,12 +26,13 @@ def run(
     bounds: Sequence[float] | None = None,
 ) -> list[list[Maximum]]:
     """Run every start of every likelihood. Given ``bounds``, runs that fall behind are abandoned."""
+    if not likelihoods:
+        return []
     found: list[list[Maximum]] = [[] for _ in likelihoods]
     for i, likelihood in enumerate(likelihoods):
         if isinstance(likelihood, VastLikelihood):
             found[i] = [_climbed(likelihood, start) for start in starts[i]]
-    widths = (likelihood.coordinates.size for likelihood in likelihoods)
-    race = None if bounds is None else Race(bounds, max(widths, default=0) or 1)
+    race = None if bounds is None else Race(bounds, _width(likelihoods))
     for batch, owners, own_starts in _batches(likelihoods, starts):
         runs = minimise(batch, *_first_points(batch, own_starts), np.array(owners), tolerance, race)
         figures = zip(runs.value.tolist(), runs.lower_bound.tolist(), runs.converged.tolist(), strict=True)
@@ -42,7 +43,8 @@ def run(
 
 def best(runs: Sequence[Maximum]) -> Maximum:
     """Return the best of a likelihood's runs, with the lowest bound of any."""
-    return min(runs, key=lambda end: end.value)._replace(lower_bound=min(end.lower_bound for end in runs))
+    z, value, _, converged = min(runs, key=lambda end: end.value)
+    return Maximum(z, value, min(end.lower_bound for end in runs), converged)
 
 
 def evaluate(
@@ -106,6 +108,10 @@ def _first_points(batch: Batch, starts: Sequence[Start]) -> tuple[FloatArray, Fl
     return z, held
 
 
+def _width(likelihoods: Sequence[Likelihood]) -> int:
+    return max(1, *(likelihood.coordinates.size for likelihood in likelihoods))
+
+
 def _padded(points: Sequence[FloatArray], width: int) -> FloatArray:
     z = np.zeros((len(points), width))
     for row, point in zip(z, points, strict=True):
@@ -127,16 +133,19 @@ def _batches(
 
     def batch() -> Batch:
         members = [likelihoods[i] for i in owners]
-        return members[0].batch(members, max(1, *(member.coordinates.size for member in members)))
+        return members[0].batch(members, _width(members))
 
     for i, (likelihood, own) in enumerate(zip(likelihoods, items, strict=True)):
-        for place, item in enumerate(() if isinstance(likelihood, VastLikelihood) else own):
+        if isinstance(likelihood, VastLikelihood):
+            continue
+        of_run = run_entries(likelihood)
+        for place, item in enumerate(own):
             full = entries > (_RACE_ENTRIES if place else BATCH_ENTRIES)
             if chunk and (full or type(likelihood) is not type(likelihoods[owners[0]])):
                 yield batch(), owners, chunk
                 owners, chunk, entries = [], [], 0
             owners.append(i)
             chunk.append(item)
-            entries += run_entries(likelihood)
+            entries += of_run
     if chunk:
         yield batch(), owners, chunk

@@ -22,9 +22,9 @@ class NegativeBinomial(dfa.Family):
     def gradient(
         self, x: dfa.IntArray, mu: dfa.FloatArray, alpha: dfa.FloatArray
     ) -> dict[str, dfa.FloatArray]:
-        r, step = 1 / alpha, _digamma_step(x, alpha)
-        excess = (x - mu) / (1 + alpha * mu)
-        return {"mu": excess / mu, "alpha": r * (excess + r * (np.log1p(alpha * mu) - step))}
+        odds, step = alpha * mu, _digamma_step(x, alpha)
+        excess = (x - mu) / (1 + odds)
+        return {"mu": excess / mu, "alpha": (excess + (np.log1p(odds) - step) / alpha) / alpha}
 
     def log_sf(self, x: dfa.IntArray, mu: dfa.FloatArray, alpha: dfa.FloatArray) -> dfa.FloatArray:
         from scipy.special import betainc

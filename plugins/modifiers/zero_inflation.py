@@ -18,11 +18,12 @@ class ZeroInflation(dfa.ComponentModifier):
         return np.where(x == 0, np.log(pi + np.exp(log)), log)
 
     def gradient(self, x: dfa.IntArray, base: dfa.Base, pi: dfa.FloatArray) -> dict[str, dfa.FloatArray]:
-        is_zero, natural = x == 0, np.exp(base.log_pmf(x))
-        zero = pi + (1 - pi) * natural
-        from_base = np.where(is_zero, (1 - pi) * natural / zero, 1)
-        slopes = {name: from_base * slope for name, slope in base.gradient(x).items()}
-        return {**slopes, "pi": np.where(is_zero, (1 - natural) / zero, -1 / (1 - pi))}
+        is_zero, natural, rest = x == 0, np.exp(base.log_pmf(x)), 1 - pi
+        from_base = rest * natural
+        zero = pi + from_base
+        share = np.where(is_zero, from_base / zero, 1)
+        slopes = {name: share * slope for name, slope in base.gradient(x).items()}
+        return {**slopes, "pi": np.where(is_zero, (1 - natural) / zero, -1 / rest)}
 
     def start(
         self, x: dfa.IntArray, shares: dfa.FloatArray

@@ -313,11 +313,10 @@ class _Layer:
         return gradient
 
     def _call(self, method: str, x: IntArray | int) -> Any:
-        if (method, id(x)) not in self._known:
+        if (key := (method, id(x))) not in self._known:
             # Keeping x alive keeps its id its own.
-            result = getattr(self._plugin, method)(np.asarray(x), *self._base, **self._values)
-            self._known[method, id(x)] = x, result
-        return self._known[method, id(x)][1]
+            self._known[key] = x, getattr(self._plugin, method)(np.asarray(x), *self._base, **self._values)
+        return self._known[key][1]
 
 
 class _Density(_Layer):

@@ -1,6 +1,7 @@
 """Trying a family on a few small counts, to learn how far its formulas can be relied on."""
 
 import inspect
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -27,21 +28,27 @@ def gives_survival(family: Family, values: ByName) -> bool:
 
     Of many sets of parameters, along their first axis, those are tried in which one is least or greatest.
     """
-    if type(family).log_sf is Family.log_sf:
+    if type(family).log_sf is Family.log_sf or not _takes(family.log_sf, tuple(values)):
         return False
     if varying := {name: value for name, value in values.items() if len(value) > 1}:
         ends = [end(value, axis=0).ravel() for value in varying.values() for end in (np.argmin, np.argmax)]
         values = {**values, **{name: value[np.concatenate(ends)] for name, value in varying.items()}}
     x = _COUNTS.reshape(-1, *[1] * max((np.ndim(value) for value in values.values()), default=0))
-    try:
-        inspect.signature(family.log_sf).bind(x, **values)
-    except TypeError:
-        return False
     if (stated := family.log_sf(x, **values)) is None:
         return False
     p = np.exp(np.fmax(family.log_pmf(x, **values), -np.inf))
     falls = -np.diff(np.broadcast_to(np.exp(stated), p.shape), axis=0)
     return bool((np.abs(falls - p[1:]) < _DISAGREEMENT).all())
+
+
+@lru_cache(maxsize=256)
+def _takes(method: Callable[..., object], names: tuple[str, ...]) -> bool:
+    """Say whether a method takes a count and these parameters."""
+    try:
+        inspect.signature(method).bind(0, **dict.fromkeys(names))
+    except TypeError:
+        return False
+    return True
 
 
 @dataclass(frozen=True, kw_only=True)

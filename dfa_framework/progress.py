@@ -120,8 +120,9 @@ class _Watch:
                 )
 
     def time_is_up(self) -> None:
-        steps = ": ".join(step.description for step in self._tasks[:2]) or "Working out the result"
-        self._once(f"This has taken {duration(_LONG_SPENT)}, and may take minutes more. {steps}.")
+        tasks = self._tasks
+        step = f" The present step: {tasks[0].description}." if tasks else ""
+        self._once(f"This has taken {duration(_LONG_SPENT)}, and may take minutes more.{step}")
 
     def _once(self, message: str) -> None:
         if self._first.acquire(blocking=False):

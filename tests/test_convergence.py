@@ -9,6 +9,7 @@ import pytest
 
 import dfa_framework as dfa
 from dfa_framework.cli import main
+from dfa_framework.optimiser.likelihood import Likelihood
 
 PLUGIN = '''
 import numpy as np
@@ -91,3 +92,15 @@ def test_the_command_exits_with_1_if_the_check_fails(rows, plugin, tmp_path, cap
     printed = json.loads(capsys.readouterr().out)
     assert printed["converged"] is printed["checks"][0]["passed"] is (status == 0)
     assert ("not_converged" in [warning["code"] for warning in printed["warnings"]]) == (status == 1)
+
+
+@pytest.mark.parametrize("error", [0, 0.1])
+def test_a_model_that_lost_is_judged_by_its_gradient_with_no_hessian(rows, geometric, monkeypatch, error):
+    asked = []
+    monkeypatch.setattr(Likelihood, "hessian", lambda likelihood, z: asked.append(likelihood))
+    fields = {"loadings": "unit", "factors": {}, "indicators": {"b": {"family": geometric(error=error)}}}
+    result = dfa.fit(rows, **fields)
+    assert result.sizes["model"] > 1
+    assert len(asked) == 3, "one for each of the winner's columns"
+    assert (result["model_converged"] == (not error)).all()
+    np.testing.assert_array_equal(result["model_aic"], dfa.compare(rows, **fields)["aic"])

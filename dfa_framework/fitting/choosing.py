@@ -27,7 +27,11 @@ def analyse(indicators: Indicators, spec: Spec, workers: Workers, held: Structur
         return fit_indicators(usable, spec, workers, held)
     contest = Contest(workers)
     fits = compared(contest, Candidate(usable, spec, held), indicators.names)
-    return replace(best_of(fits), rivals=tuple(fits)).noting(*contest.notices)
+    winner = best_of(fits)
+    rivals = (
+        fit if fit is winner else replace(fit, fitted=replace(fit.fitted, has_lost=True)) for fit in fits
+    )
+    return replace(winner, rivals=tuple(rivals)).noting(*contest.notices)
 
 
 def compared(

@@ -43,6 +43,8 @@ class Fitted:
     scorer: Scorer
     structure: Structure
     fits: Mapping[Part, PartFit]
+    #: Whether it lost a contest. Only its line of a table is then shown, which needs no Hessian.
+    has_lost: bool = False
 
     @property
     def sample(self) -> Sample:
@@ -58,7 +60,8 @@ class Fitted:
     def settled(self) -> dict[Part, Examined]:
         """Each part's maximum, with its edges settled, and the inverse information as its covariance."""
         with one_thread():
-            examined = examine(list(self.likelihoods.values()), [fit.maximum for fit in self.fits.values()])
+            maxima = [fit.maximum for fit in self.fits.values()]
+            examined = examine(list(self.likelihoods.values()), maxima, roughly=self.has_lost)
         return dict(zip(self.fits, examined, strict=True))
 
     @cached_property

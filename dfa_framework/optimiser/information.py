@@ -26,12 +26,18 @@ _STEP, _STEPS_TO_EDGE = 1e-4, 1000
 _AT_EDGE = 3e-4
 
 
-def examine(likelihoods: Sequence[Likelihood], maxima: Sequence[Maximum]) -> list[Examined]:
-    """Settle each maximum's edges, and measure the curvature in the other coordinates."""
+def examine(
+    likelihoods: Sequence[Likelihood], maxima: Sequence[Maximum], roughly: bool = False
+) -> list[Examined]:
+    """Settle each maximum's edges, and measure the curvature in the other coordinates.
+
+    ``roughly`` takes the stand-in for the information as that curvature. It shows whether the gradient has
+    vanished, but gives no standard errors.
+    """
     pairs = list(zip(likelihoods, maxima, strict=True))
     usual = [pair for pair in pairs if not isinstance(pair[0], VastLikelihood)]
     together = iter(
-        _examine_together([likelihood for likelihood, _ in usual], [maximum for _, maximum in usual])
+        _examine_together([likelihood for likelihood, _ in usual], [maximum for _, maximum in usual], roughly)
     )
     return [
         likelihood.examined(maximum) if isinstance(likelihood, VastLikelihood) else next(together)
@@ -39,11 +45,17 @@ def examine(likelihoods: Sequence[Likelihood], maxima: Sequence[Maximum]) -> lis
     ]
 
 
-def _examine_together(likelihoods: Sequence[Likelihood], maxima: Sequence[Maximum]) -> list[Examined]:
+def _examine_together(
+    likelihoods: Sequence[Likelihood], maxima: Sequence[Maximum], roughly: bool
+) -> list[Examined]:
     maxima = settle(likelihoods, maxima)
     pairs = list(zip(likelihoods, maxima, strict=True))
     interiors = [interior_of(likelihood.coordinates, maximum.z) for likelihood, maximum in pairs]
-    hessians = [likelihood.hessian(maximum.z) for likelihood, maximum in pairs]
+    hessians = [None if roughly else likelihood.hessian(maximum.z) for likelihood, maximum in pairs]
+    # The stand-in comes second, since it may be the Hessian that is then known.
+    rough = rough_information(likelihoods, [maximum.z for maximum in maxima])
+    if roughly:
+        hessians = list(rough)
     points = []
     for maximum, (interior, sizes), hessian in zip(maxima, interiors, hessians, strict=True):
         if hessian is None:
@@ -51,7 +63,6 @@ def _examine_together(likelihoods: Sequence[Likelihood], maxima: Sequence[Maximu
             points.append(np.vstack([maximum.z, maximum.z + steps, maximum.z - steps]))
         else:
             points.append(maximum.z[None])
-    rough = rough_information(likelihoods, [maximum.z for maximum in maxima])
     examined = []
     for i, (_, gradients) in enumerate(evaluate(likelihoods, points)):
         (interior, sizes), hessian = interiors[i], hessians[i]

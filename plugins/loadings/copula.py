@@ -69,7 +69,10 @@ def _log_between(low: dfa.FloatArray, high: dfa.FloatArray) -> dfa.FloatArray:
     from scipy.special import log_ndtr, ndtr
 
     low, high = np.minimum(low, -high), np.minimum(high, -low)
-    log = np.log(ndtr(high) - ndtr(low))
+    # Most cells of rare counts are 0, and have no lower threshold.
+    probability, has_low = ndtr(high), low != -np.inf
+    probability[has_low] -= ndtr(low[has_low])
+    log = np.log(probability)
     if (far := high < _FAR).any():
         upper = log_ndtr(high[far])
         log[far] = upper + np.log(-np.expm1(log_ndtr(low[far]) - upper))

@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import Notice, listing
 from ..model.defaults import COPULA
 from ..model.population.population import Population
+from ..model.sample import Sample
 from .parallel import one_thread
 
 #: The code of the warning, which predictions and draws repeat.
@@ -39,10 +40,8 @@ def contradiction(population: Population) -> Contradiction:
     if not amounts:
         return Contradiction()
     with one_thread(), np.errstate(all="ignore"):
-        implied, values = population.column_moments.mean[amounts], sample.rows.values[:, amounts]
-        n = sample.weights @ ~np.isnan(values)
-        observed = sample.weights @ np.nan_to_num(values) / n
-        error = np.sqrt(sample.weights @ np.nan_to_num(values - observed) ** 2 * sample.design_effect) / n
+        implied = population.column_moments.mean[amounts]
+        observed, error = np.transpose([_mean_and_error(sample, j) for j in amounts])
         factors = np.maximum(implied / observed, observed / implied)
     beyond_chance = np.abs(implied - observed) > NormalDist().inv_cdf(1 - _LEVEL / 2 / len(amounts)) * error
     far = sorted(
@@ -66,6 +65,14 @@ def mean_notices(population: Population) -> list[Notice]:
         f"predictions or draws. {remedy}"
     )
     return [Notice(MEANS_CONTRADICTED, message)]
+
+
+def _mean_and_error(sample: Sample, j: int) -> tuple[float, float]:
+    """Return a column's mean and its standard error. One column at a time needs no copy of a large table."""
+    answered = ~np.isnan(sample.rows.values[:, j])
+    values, weights = sample.rows.values[answered, j], sample.weights[answered]
+    mean = weights @ values / weights.sum()
+    return mean, np.sqrt(weights @ (values - mean) ** 2 * sample.design_effect) / weights.sum()
 
 
 def _written(mean: float) -> str:

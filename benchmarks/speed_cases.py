@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from designs import large_groups, likert_groups, poisson_groups
 
 import dfa_framework as dfa
@@ -108,6 +109,16 @@ def scale_cases(shared: Path | None) -> list[Case]:
             "Poisson, 2,000 x 100", poisson_groups, 2000, [5] * 20, poisson, target="100 times", base=small
         ),
         *_large_counts(),
+        Case(
+            "No options, 32,000 policies",
+            _policies,
+            {
+                "loadings": "auto",
+                "exposure": "exposure",
+                "covariates": ["age", "value", "region", "kind", "alarm"],
+            },
+            best_aic=127335.64,
+        ),
     ]
     return [*_real(shared), *simulated] if shared else simulated
 
@@ -120,6 +131,29 @@ def _large_counts() -> Iterator[Case]:
         base = name
     draw = partial(large_groups, mean=300, alpha=0.3)
     yield _simulated("No options, 1,000 x 10 near 300, over-dispersed", draw, 1000, sizes, {}, target="15 s")
+
+
+def _policies(n: int = 32_000) -> pd.DataFrame:
+    """Return the claims of six perils, under two linked factors, an exposure and five rating factors."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(
+        {
+            "exposure": rng.uniform(0.1, 1, n).round(3),
+            "age": rng.integers(18, 85, n),
+            "value": rng.normal(12, 0.5, n).round(2),
+            "region": rng.choice(list("ABCDEF"), n),
+            "kind": rng.choice(["house", "flat", "farm"], n),
+            "alarm": rng.choice(["yes", "no"], n),
+        }
+    )
+    levels = pd.get_dummies(data[["region", "kind", "alarm"]], drop_first=True).to_numpy(float)
+    terms = np.column_stack([(data["age"] - 50) / 20, (data["value"] - 12) * 2, levels])
+    factors = rng.normal(size=(n, 2)) @ np.linalg.cholesky([[1, 0.3], [0.3, 1]]).T
+    rates = {"storm": 0.3, "flood": 0.1, "hail": 0.15, "theft": 0.2, "fire": 0.08, "liability": 0.12}
+    for j, (peril, rate) in enumerate(rates.items()):
+        eta = terms @ rng.normal(0, 0.2, terms.shape[1]) + 0.8 * factors[:, j // 3]
+        data[peril] = rng.poisson(rate * data["exposure"] * np.exp(eta) * rng.gamma(4, 0.25, n))
+    return data
 
 
 def _real(shared: Path) -> list[Case]:

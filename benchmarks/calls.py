@@ -3,7 +3,8 @@
     python benchmarks/calls.py [--kinds KIND ...] [--cap SECONDS] [GLOB ...]
 
 Times are CPU seconds on one core of a warm process, so a command's is without Python's start. A call is stopped
-at the cap. One that refuses its input has a dash. The globs choose calls, as in 'plot*' or 'dfa *'.
+at the cap. One has a dash if it refuses its input, or if making that input takes four times the cap. The globs choose
+calls, as in 'plot*' or 'dfa *'. All the calls together take half an hour.
 """
 
 import argparse
@@ -183,7 +184,9 @@ def stop(*_: object) -> None:
 
 
 def seconds(name: str, case: Case, cap: float) -> str:
+    call = None
     try:
+        # The timer repeats, since Python ignores what is raised in a finaliser.
         signal.setitimer(signal.ITIMER_PROF, 4 * cap, 1)
         call = CALLS[name](case)
         signal.setitimer(signal.ITIMER_PROF, cap, 1)
@@ -191,7 +194,7 @@ def seconds(name: str, case: Case, cap: float) -> str:
         call()
         return f"{time.process_time() - start:.2f}"
     except Capped:
-        return f"over {cap:g}"
+        return f"over {cap:g}" if call else "-"
     except dfa.DFAError:
         return "-"
     finally:

@@ -13,6 +13,8 @@ from .runs import FINE, evaluate, run, value_at
 _NO_LOSS = 1e-5
 #: A coordinate is nearing an edge from this distance, or from this size: a positive parameter of about 200.
 _NEARING, _RUNNING_AWAY = 0.03, 3.5
+#: A run stops on a ridge where its curvature is about the gain that is left. More than this is a true maximum's.
+_RIDGE_CURVATURE = 0.02
 #: This step takes a parameter on an edge ten times as far inside, from which a row that needs it gains log 10.
 _FURTHER_INSIDE = 3e-5
 
@@ -120,10 +122,21 @@ def _starts_on_edges(likelihood: Likelihood, z: FloatArray) -> list[Start]:
     coordinates = likelihood.coordinates
     low, high = coordinates.edges
     settled = _on_edge(coordinates, z) | ~coordinates.free
-    falling, rising = (z - low < _NEARING) | (z < -_RUNNING_AWAY), (high - z < _NEARING) | (z > _RUNNING_AWAY)
+    candidates = ~settled & likelihood.may_reach_edge(z)
+    running_away = candidates & (np.abs(z) > _RUNNING_AWAY)
+    if running_away.any() and (hessian := likelihood.hessian(z)) is not None:
+        running_away[~settled] &= _on_a_ridge(hessian[np.ix_(~settled, ~settled)])
+    falling = (z - low < _NEARING) | (running_away & (z < 0))
+    rising = (high - z < _NEARING) | (running_away & (z > 0))
     starts = []
-    for i in np.flatnonzero(~settled & (falling | rising) & likelihood.may_reach_edge(z)):
+    for i in np.flatnonzero(candidates & (falling | rising)):
         held = np.where(settled, z, np.nan)
         held[i] = low[i] if falling[i] else high[i]
         starts.append(Start(z, held=held))
     return starts
+
+
+def _on_a_ridge(hessian: FloatArray) -> BoolArray:
+    """Say along which coordinates the likelihood is all but flat, once the others follow."""
+    curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian))
+    return np.asarray(axes**2 @ (1 / np.maximum(curvatures, _RIDGE_CURVATURE / 100)) > 1 / _RIDGE_CURVATURE)

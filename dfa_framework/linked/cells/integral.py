@@ -232,6 +232,8 @@ class Cubature:
             self.counts, self._logs, _ = self._refined(
                 curves, self._logs, error, _FREE_EFFORT, _MOST_EFFORT / 50
             )
+        #: Whether a gradient needs more nodes than a Hessian can take, as where steep loadings cut posteriors off.
+        self.is_strained = max(self.counts) > max(_HESSIAN_NODES, 2 * affordable)
 
     def log_likelihoods(self, curves: Curves, precise: bool) -> tuple[FloatArray, float]:
         """Return each row's log-likelihood, and the variance of their sum if it is ``precise``, from more nodes."""

@@ -17,6 +17,7 @@ from ...optimiser.likelihood import Hints, Maximum, Start, VastLikelihood
 from ...optimiser.serial import Evaluation, SerialLikelihood
 from ...optimiser.starts import simpler_models
 from ...optimiser.uncertainty import Examined
+from ..cubature import TARGET_ERROR
 from ..likelihood import (
     RESAMPLE_PRECISION,
     STEPS_PER_HESSIAN,
@@ -30,7 +31,7 @@ from .curves import Curves
 from .gaussians import Gaussians, Options, bound_scores, settled
 from .integral import Cubature, Posterior
 from .local import Layout, Local
-from .newton import Climbed, Position, Swept, climb, wide_covariance
+from .newton import Climbed, Position, Swept, climb, dense_information, wide_covariance
 from .starts import margins_alone, raced
 
 #: The promised gain at which a run on the exact integral stops, with up to one source and with more.
@@ -41,6 +42,8 @@ _FEW_CELLS, _FEW_CELL_NODES, _FEW_PARAMETERS = 25_000, 3_000_000, 40
 _SLOW_CELLS, _SLOW_WIDE_CELLS = 50_000, 1_000_000
 #: Below this many cells, the exact integral corrects the bound of a search's candidate too.
 _FEW_WIDE_CELLS = 50_000
+#: From so many columns for each source, the bound's information can stand for the exact one.
+_COLUMNS_PER_SOURCE = 10
 #: The numbers of the start that every fit gets, and of those that a winner may get too.
 _FIRST_STARTS, _FURTHER_STARTS = range(1), range(1, 60)
 #: Other maxima of the bound within this log-likelihood are tried on the exact integral, up to so many.
@@ -55,8 +58,8 @@ _OUTGROWN, _MOST_NARROWING = 1.2, 1.4
 #: converged, which is far below the error of the log-likelihood.
 _CLIMBED, _MOST_SWEEPS, _CONVERGED = 0.01, 300, 0.1
 #: The bound's maximum may be off if the square of its error, for each individual, is above this. Its gradient is
-#: then corrected, up to so many times. Each correction holds only nearby, and is followed for so many sweeps.
-_SUSPECT_ERROR, _MOST_TILTS, _TILTED_SWEEPS = 5e-2, 2, 20
+#: then corrected while that gains, up to so many times. A correction holds only nearby, for so many sweeps.
+_SUSPECT_ERROR, _MOST_TILTS, _TILTED_SWEEPS = 5e-2, 6, 10
 #: A coordinate is put on its edge if that is near, and loses less log-likelihood than this.
 _NO_LOSS = 1e-3
 
@@ -184,24 +187,25 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         self._final = final
         self._holds_an_edge = bool(self.coordinates.nearing_edge(self.coordinates.held).any())
         self.is_slow = self.n_cells * 4 ** layouts[0].n_sources > _SLOW_CELLS
-        self.precision = _PRECISION if layouts[0].n_sources > 1 else _ONE_SOURCE_PRECISION
-        if progress.warm_start is not None:
-            self.precision = RESAMPLE_PRECISION
+        self._set_precision()
 
     def starts(self, hints: Hints) -> list[Start]:
-        end = self.resolution.climbed = self._maxima(self.coordinates.held, _FIRST_STARTS)[0]
+        end = self._maxima(self.coordinates.held, _FIRST_STARTS)[0]
+        end = self.resolution.climbed = self._finished(end) if self.resolution.warm_start is None else end
         return [Start(self._remembered(end.position.z, end.position))]
 
     def further_starts(self, z: FloatArray) -> list[Start]:
         if self.resolution.warm_start is not None or self.resolution.checked is not None:
             return []
         ends = self._maxima(self.coordinates.held, _FURTHER_STARTS, self.resolution.climbed)
+        known = self.resolution.climbed
+        near = [end for end in ends if end.bound > ends[0].bound - _WITHIN_REACH and end is not known]
         rivals = [
             end
-            for end in ends
-            if end.bound > ends[0].bound - _WITHIN_REACH and end is not self.resolution.climbed
+            for end in map(self._finished, near[:_MOST_RIVALS])
+            if known is None or abs(end.bound - known.bound) > _CONVERGED
         ]
-        starts = [Start(self._remembered(end.position.z, end.position)) for end in rivals[:_MOST_RIVALS]]
+        starts = [Start(self._remembered(end.position.z, end.position)) for end in rivals]
         nodes = max(self._nearest(z)[0].counts)
         return starts + (self._simpler_starts(z) if self.n_cells * nodes < _FEW_CELL_NODES else [])
 
@@ -316,6 +320,14 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
             self.layouts[group].rows.weights, *map(np.concatenate, zip(*moments, strict=True))
         )
 
+    def _finished(self, end: Climbed) -> Climbed:
+        """Return the end of a race, climbed on. A sweep is far cheaper than a step on the exact integral."""
+        if end.promise < _CLIMBED:
+            return end
+        with np.errstate(all="ignore"):
+            start, free = end.onward or end.position, self.coordinates.free
+            return self._turned_end(climb(self.layouts, start, free, _CLIMBED, _MOST_SWEEPS))
+
     def _posteriors(
         self, z: FloatArray, cubatures: Sequence[Cubature]
     ) -> Iterator[tuple[Posterior, FloatArray]]:
@@ -323,8 +335,25 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         for local, cubature in zip(locals, cubatures, strict=True):
             yield from cubature.posteriors(Curves(local))
 
+    def _set_precision(self) -> None:
+        self.precision = _PRECISION if self.layouts[0].n_sources > 1 else _ONE_SOURCE_PRECISION
+        if self.resolution.warm_start is not None:
+            self.precision = RESAMPLE_PRECISION
+        if any(map(self._trusts_bound, self.resolution.cubatures)):
+            self.precision = _CLIMBED
+
+    def _trusts_bound(self, cubatures: Sequence[Cubature]) -> bool:
+        """Say whether the bound's information is better than a Hessian from these nodes, which would be noisy."""
+        layout = self.layouts[0]
+        has_enough_columns = len(layout.rows.codes) >= _COLUMNS_PER_SOURCE * layout.n_sources
+        return has_enough_columns and not self.groups[0].path_map and any(c.is_strained for c in cubatures)
+
     def _curvature(self, z: FloatArray, cubatures: Sequence[Cubature]) -> Curvature:
         with np.errstate(all="ignore"):
+            if self._trusts_bound(cubatures):
+                position = self._position(z, Position(z, [cubature.gaussians for cubature in cubatures]))
+                swept = Swept.at(self.layouts, position, [Options(for_errors=True)] * len(self.layouts))
+                return Curvature.of(z, dense_information(swept, self.coordinates.free), self.n)
             second = sum(
                 c.hessian(Curves(Local(layout, z))) for layout, c in zip(self.layouts, cubatures, strict=True)
             )
@@ -333,6 +362,7 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
     def _remembered(self, z: FloatArray, near: Position | None) -> FloatArray:
         """Lay out nodes at a point, and return it."""
         self.resolution.cubatures += (self._laid(z, near, self._final),)
+        self._set_precision()
         return z
 
     def _nearest(self, z: FloatArray) -> Sequence[Cubature]:
@@ -395,24 +425,26 @@ class WideLikelihood(CellLikelihood, VastLikelihood):
             final or (self.n_cells < _FEW_WIDE_CELLS and not progress.gap)
         ):
             return None
-        cubatures = self._laid(z, known.position, exact=False)
+        before = progress.before_tilt
+        cubatures = self._laid(z, known.position, exact=before is not None)
         log_likelihood, error = _summed(self.layouts, cubatures, z, precise=final)
-        if (before := progress.before_tilt) and before.climbed:
-            if not log_likelihood > before.climbed.bound + before.gap:
+        gap, gain = log_likelihood - known.bound, np.inf
+        if before and before.climbed:
+            if not (gain := log_likelihood - before.climbed.bound - before.gap) > 0:
                 return type(self)(self.layouts, self._seed, before)
             # Whether it has converged is known from the first climb, which had all the sweeps that it needed.
             known = known._replace(promise=before.climbed.promise)
-        gap = log_likelihood - known.bound
         finer = replace(progress, climbed=known, gap=gap, gap_error=error, before_tilt=None)
         if final:
             finer = replace(finer, checked=z, rounds=progress.rounds + 1)
-            if (
-                progress.rounds < _MOST_TILTS
-                and gap**2 > _SUSPECT_ERROR * self.n
-                and progress.warm_start is None
-            ):
-                tilt, unfinished = self._tilt(known.position, cubatures), known._replace(is_finished=False)
-                finer = replace(finer, tilt=tilt, climbed=unfinished, before_tilt=finer)
+            is_suspect = gap**2 > _SUSPECT_ERROR * self.n and progress.warm_start is None
+            if is_suspect and gain > TARGET_ERROR and progress.rounds < _MOST_TILTS:
+                tilt = self._tilt(
+                    known.position, cubatures if before else self._laid(z, known.position, exact=True)
+                )
+                finer = replace(
+                    finer, tilt=tilt, climbed=known._replace(is_finished=False), before_tilt=finer
+                )
         return type(self)(self.layouts, self._seed, finer)
 
     def resumed(self, z: FloatArray) -> FloatArray:

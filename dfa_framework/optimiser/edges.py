@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray
 from .coordinates import MARGIN, Coordinates
 from .likelihood import Likelihood, Maximum, Start
-from .runs import FINE, evaluate, run, value_at
+from .runs import FINE, run, value_at, values_only
 
 #: A change in the log-likelihood that counts as none. Several coordinates together may lose ten times this.
 _NO_LOSS = 1e-5
@@ -63,7 +63,7 @@ def _snap(likelihoods: Sequence[Likelihood], maxima: Sequence[Maximum]) -> list[
     ):
         sequences.append(_moves_added_up(maximum.z, np.where(at_zero == 0, 0, at_edge)))
     snapped = []
-    for maximum, points, (values, _) in zip(maxima, sequences, evaluate(likelihoods, sequences), strict=True):
+    for maximum, points, values in zip(maxima, sequences, values_only(likelihoods, sequences), strict=True):
         z, value = maximum.z, maximum.value
         if len(harmless := np.flatnonzero(values < value + 10 * _NO_LOSS)):
             z, value = points[harmless[-1]], float(values[harmless[-1]])
@@ -96,7 +96,7 @@ def _lossless(
         for m, target, own in zip(maxima, targets, moves, strict=True)
     ]
     kept = [m.z.copy() for m in maxima]
-    for i, (values, _) in enumerate(evaluate(likelihoods, points)):
+    for i, values in enumerate(values_only(likelihoods, points)):
         harmless = moves[i][values < maxima[i].value + _NO_LOSS]
         kept[i][harmless] = targets[i][harmless]
     return kept

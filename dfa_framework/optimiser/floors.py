@@ -10,7 +10,7 @@ from ..arrays import FloatArray
 from ..contracts.parameters import ByName, Parameter, Simplex
 from .blocks import Address
 from .likelihood import Likelihood, VastLikelihood
-from .runs import evaluate
+from .runs import values_only
 
 #: A parameter is moved this many times as far from its end. It may be rounded if the log-likelihood then changes
 #: by less than the second, since rounding it changes about a tenth of that.
@@ -35,8 +35,8 @@ def off_their_ends(likelihood: Likelihood, z: FloatArray) -> set[Address]:
 
 def _changes(likelihoods: list[Likelihood], z: FloatArray, points: list[FloatArray]) -> FloatArray:
     """Say for each point whether any of the likelihoods differs there from its value at ``z``."""
-    found = evaluate(likelihoods, [np.array([z, *points])] * len(likelihoods))
-    return np.asarray(np.any([np.abs(values[1:] - values[0]) > _NO_CHANGE for values, _ in found], axis=0))
+    found = values_only(likelihoods, [np.array([z, *points])] * len(likelihoods))
+    return np.asarray(np.any([np.abs(values[1:] - values[0]) > _NO_CHANGE for values in found], axis=0))
 
 
 def _moves(likelihood: Likelihood, z: FloatArray) -> dict[Address, FloatArray]:

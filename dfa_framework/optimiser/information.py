@@ -8,7 +8,7 @@ from ..arrays import FloatArray, IntArray
 from .coordinates import Coordinates
 from .edges import settle
 from .likelihood import Likelihood, Maximum, VastLikelihood
-from .runs import evaluate, rough_information
+from .runs import evaluate, rough_information, values_only
 from .uncertainty import Covariance, Examined
 
 #: A direction is not identified if the data hold less than this share of its rough information.
@@ -126,5 +126,5 @@ def _is_saddle(likelihood: Likelihood, maximum: Maximum, ways_up: FloatArray) ->
     """Say whether directions that bend the wrong way lead higher. A sampled Hessian may only seem to have some."""
     if not (len(ways_up) and likelihood.error):
         return len(ways_up) > 0
-    ((values, _),) = evaluate([likelihood], [maximum.z + np.vstack([t * ways_up for t in _TRIAL_STEPS])])
+    (values,) = values_only([likelihood], [maximum.z + np.vstack([t * ways_up for t in _TRIAL_STEPS])])
     return bool(values.min() < maximum.value - max(likelihood.error, _CONVERGED))

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import FloatArray
 from .bfgs import Race, minimise, run_entries
 from .likelihood import Batch, Likelihood, Maximum, Start, VastLikelihood
+from .serial import SerialLikelihood
 
 T = TypeVar("T")
 
@@ -62,6 +63,18 @@ def evaluate(
             values, gradients = batch.evaluate(z)
         for i, row, value, gradient in zip(owners, rows, values, gradients, strict=True):
             found[i][0][row], found[i][1][row] = value, gradient[: likelihoods[i].coordinates.size]
+    return found
+
+
+def values_only(likelihoods: Sequence[Likelihood], points: Sequence[FloatArray]) -> list[FloatArray]:
+    """Return the same without the gradients."""
+    pairs = zip(likelihoods, points, strict=True)
+    batched = [rows[:0] if isinstance(likelihood, SerialLikelihood) else rows for likelihood, rows in pairs]
+    found = [values for values, _ in evaluate(likelihoods, batched)]
+    with np.errstate(all="ignore"):
+        for i, likelihood in enumerate(likelihoods):
+            if isinstance(likelihood, SerialLikelihood):
+                found[i] = np.array([likelihood.value(z) for z in points[i]])
     return found
 
 

@@ -37,6 +37,10 @@ class SerialLikelihood(Likelihood, Generic[State]):
     def evaluate(self, z: FloatArray, near: State | None = None) -> Evaluation[State]:
         """Return the value at a point. ``near`` is the state at the run's best point so far."""
 
+    def value(self, z: FloatArray) -> float:
+        """Return the value alone, which may be quicker."""
+        return self.evaluate(z).value
+
     @abstractmethod
     def information(self, evaluation: Evaluation[State], renewed: bool) -> FloatArray:
         """Return a positive definite stand-in for the information: at a run's start, or ``renewed`` on its way."""

@@ -214,7 +214,7 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         return self._remembered(position.z, position)
 
     def evaluate(
-        self, z: FloatArray, near: Sequence[Cubature] | None = None
+        self, z: FloatArray, near: Sequence[Cubature] | None = None, with_gradient: bool = True
     ) -> Evaluation[Sequence[Cubature]]:
         cubatures, last = near or self._nearest(z), self.resolution.last
         # Folding a coordinate moves it by rounding.
@@ -228,10 +228,12 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
                 narrowing = max(narrowing, cubature.narrowing(number, posterior))
                 if narrowing > _MOST_NARROWING:
                     return Evaluation(z, np.inf, 0 * z, cubatures)
-                (by_local, by_sources), weights = posterior.first_derivatives(), posterior.run.weights
+                weights = posterior.run.weights
                 total += float(weights @ posterior.log_likelihood)
-                gradient += posterior.curves.local.pulled(by_local @ weights)
-                gradient += np.tensordot(follows, by_sources * weights[:, None], 2)
+                if with_gradient:
+                    by_local, by_sources = posterior.first_derivatives()
+                    gradient += posterior.curves.local.pulled(by_local @ weights)
+                    gradient += np.tensordot(follows, by_sources * weights[:, None], 2)
             noise = cubature.noise(layout)
             # It is bounded far from the centre, where nothing is known of it.
             away = np.tanh(z - cubature.centre)
@@ -246,9 +248,12 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         evaluation = Evaluation(
             z, -total if np.isfinite(total) else np.inf, -np.nan_to_num(gradient), cubatures
         )
-        if not last or last.state is not cubatures or evaluation.value <= last.value:
+        if with_gradient and (not last or last.state is not cubatures or evaluation.value <= last.value):
             self.resolution.last = evaluation
         return evaluation
+
+    def value(self, z: FloatArray) -> float:
+        return self.evaluate(z, with_gradient=False).value
 
     def information(self, evaluation: Evaluation[Sequence[Cubature]], renewed: bool) -> FloatArray:
         z, known = evaluation.z, self.resolution.curvature

@@ -8,7 +8,7 @@ from ..model.sample import Sample
 from ..model.structure import Part, Structure
 from ..optimiser.blocks import Address, Point
 from ..optimiser.likelihood import Likelihood
-from .cells.likelihood import ExactLikelihood, WideLikelihood
+from .cells.likelihood import CellProgress, ExactLikelihood, WideLikelihood
 from .cells.normal import closed_form
 from .cells.normal_likelihood import NormalLikelihood
 from .engines import part_rows
@@ -40,7 +40,7 @@ class LinkedModel(LinkedLayout):
         progress = resolution or sample.warm_starts.get(part) or Progress()
         if isinstance(rows, Pieces):
             return SiteLikelihood(rows, self.spec.seed, progress)
-        if rows[0].rows.is_wide:
+        if rows[0].rows.is_wide or (isinstance(progress, CellProgress) and progress.by_bound):
             return WideLikelihood(rows, self.spec.seed, progress)
         if products := closed_form(rows):
             return NormalLikelihood(products, self.spec.seed, progress)

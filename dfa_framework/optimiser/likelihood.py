@@ -111,7 +111,7 @@ class Likelihood(ABC):
         """Return the starts that may still beat the maximum ``z`` of a model that is reported."""
 
     @abstractmethod
-    def refined(self, maximum: Maximum, final: bool) -> Self | None:
+    def refined(self, maximum: Maximum, final: bool) -> "Likelihood | None":
         """Return the likelihood with more states or nodes, or None if it is accurate enough at this point.
 
         A ``final`` fit is reported, and needs more accuracy than a candidate of a search.
@@ -129,9 +129,10 @@ class Likelihood(ABC):
         """The numerical standard error of the value."""
         return 0.0
 
-    def accurate_around(self, z: FloatArray, value: float) -> Self:
+    def accurate_around(self, z: FloatArray, value: float) -> "Likelihood":
         """Return the likelihood refined for profiles around its maximum, at which it has this value."""
-        likelihood, maximum = self, Maximum(z, value, value)
+        likelihood: Likelihood = self
+        maximum = Maximum(z, value, value)
         while finer := likelihood.refined(maximum, final=True):
             with np.errstate(all="ignore"):
                 value = float(finer.batch([finer], len(z)).evaluate(z[None])[0][0])

@@ -5,15 +5,12 @@ Random starts come from a fixed seed, so a fit is the same every time. Budgets a
 
 import math
 from collections.abc import Sequence
-from typing import TypeVar
 
 import numpy as np
 
 from .likelihood import Likelihood, Maximum, Start, VastLikelihood
 from .runs import FINE, ROUGH, best, run
 from .starts import random_starts
-
-L = TypeVar("L", bound=Likelihood)
 
 #: From this many entries in all, the work saved by trying one start first outweighs a second round of calls.
 _LARGE = 80_000
@@ -76,7 +73,7 @@ def polish(likelihoods: Sequence[Likelihood], known: Sequence[Maximum]) -> list[
     return [min(ends, key=lambda end: end.value) for ends in run(likelihoods, last_starts, FINE, unbounded)]
 
 
-def refine(likelihood: L, maximum: Maximum, final: bool) -> tuple[L, Maximum]:
+def refine(likelihood: Likelihood, maximum: Maximum, final: bool) -> tuple[Likelihood, Maximum]:
     """Refine the likelihood and maximise it again, until it is accurate at its own maximum."""
     while math.isfinite(maximum.value) and (final or maximum.lower_bound >= maximum.value - ABANDONED):
         with np.errstate(all="ignore"):

@@ -1,7 +1,8 @@
 """The likelihood from each cell's own curve, as the optimiser sees it.
 
 The variational bound gets it near the maximum. With few parameters the exact integral is then maximised. With many,
-the bound's maximum is kept, and the exact integral corrects its value and, where that matters, its gradient.
+or where steep loadings make the integral rough, the bound's maximum is kept, and the exact integral corrects its value
+and, where that matters, its gradient.
 """
 
 import math
@@ -31,7 +32,7 @@ from .curves import Curves
 from .gaussians import Gaussians, Options, bound_scores, settled
 from .integral import Cubature, Posterior
 from .local import Layout, Local
-from .newton import Climbed, Position, Swept, climb, dense_information, wide_covariance
+from .newton import Climbed, Position, Swept, climb, wide_covariance
 from .starts import margins_alone, raced
 
 #: The promised gain at which a run on the exact integral stops, with up to one source and with more.
@@ -42,7 +43,7 @@ _FEW_CELLS, _FEW_CELL_NODES, _FEW_PARAMETERS = 25_000, 3_000_000, 40
 _SLOW_CELLS, _SLOW_WIDE_CELLS = 50_000, 1_000_000
 #: Below this many cells, the exact integral corrects the bound of a search's candidate too.
 _FEW_WIDE_CELLS = 50_000
-#: From so many columns for each source, the bound's information can stand for the exact one.
+#: From so many columns for each source, the bound can guide a fit whose nodes are strained.
 _COLUMNS_PER_SOURCE = 10
 #: The numbers of the start that every fit gets, and of those that a winner may get too.
 _FIRST_STARTS, _FURTHER_STARTS = range(1), range(1, 60)
@@ -81,6 +82,8 @@ class CellProgress(Progress):
     tilt: FloatArray | float = 0.0
     #: The progress before that correction, which stands if the correction leads lower.
     before_tilt: "CellProgress | None" = None
+    #: Whether the fit is guided by the bound.
+    by_bound: bool = False
     #: The coordinates of margins that were fitted first, and NaN for all others.
     margins: FloatArray | None = None
 
@@ -187,7 +190,9 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         self._final = final
         self._holds_an_edge = bool(self.coordinates.nearing_edge(self.coordinates.held).any())
         self.is_slow = self.n_cells * 4 ** layouts[0].n_sources > _SLOW_CELLS
-        self._set_precision()
+        self.precision = _PRECISION if layouts[0].n_sources > 1 else _ONE_SOURCE_PRECISION
+        if progress.warm_start is not None:
+            self.precision = RESAMPLE_PRECISION
 
     def starts(self, hints: Hints) -> list[Start]:
         end = self._maxima(self.coordinates.held, _FIRST_STARTS)[0]
@@ -238,12 +243,9 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
             # It is bounded far from the centre, where nothing is known of it.
             away = np.tanh(z - cubature.centre)
             total, gradient = total - float(noise @ away), gradient - noise * (1 - away**2)
-        if (
-            narrowing > _OUTGROWN
-            and self.resolution.rounds < _MOST_ROUNDS
-            and self.resolution.checked is None
-        ):
-            # With no gradient the run ends here, and `refined` lays out the nodes again.
+        is_outgrown = narrowing > _OUTGROWN and self.resolution.rounds < _MOST_ROUNDS
+        if (is_outgrown and self.resolution.checked is None) or self._is_too_rough(cubatures):
+            # With no gradient the run ends here, and `refined` finds a better way on.
             gradient[:] = 0
         evaluation = Evaluation(
             z, -total if np.isfinite(total) else np.inf, -np.nan_to_num(gradient), cubatures
@@ -257,7 +259,7 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
 
     def information(self, evaluation: Evaluation[Sequence[Cubature]], renewed: bool) -> FloatArray:
         z, known = evaluation.z, self.resolution.curvature
-        if not np.isfinite(evaluation.value):
+        if not np.isfinite(evaluation.value) or self._is_too_rough(evaluation.state):
             return np.eye(len(z))
         if known is None or renewed or not known.is_near(z):
             known = self.resolution.curvature = self._curvature(z, evaluation.state)
@@ -266,10 +268,13 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
     def renews_information(self, steps: int) -> bool:
         return steps % STEPS_PER_HESSIAN == 0
 
-    def refined(self, maximum: Maximum, final: bool) -> Self | None:
+    def refined(self, maximum: Maximum, final: bool) -> CellLikelihood | None:
         """Nodes are laid out again until the maximum stays near their centre. More nodes then correct a final value."""
         progress, z = self.resolution, self.turned(maximum.z)
         cubatures, known = self._nearest(maximum.z), progress.curvature
+        if self._is_too_rough(cubatures):
+            anew = CellProgress(progress.warm_start, anchors=progress.anchors, reference=progress.reference)
+            return WideLikelihood(self.layouts, self._seed, anew)
         distance = np.inf if known is None else known.distance(cubatures[0].centre, maximum.z)
         is_turned = np.allclose(z, self.coordinates.fold(maximum.z))
         is_settled = (
@@ -340,25 +345,16 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         for local, cubature in zip(locals, cubatures, strict=True):
             yield from cubature.posteriors(Curves(local))
 
-    def _set_precision(self) -> None:
-        self.precision = _PRECISION if self.layouts[0].n_sources > 1 else _ONE_SOURCE_PRECISION
-        if self.resolution.warm_start is not None:
-            self.precision = RESAMPLE_PRECISION
-        if any(map(self._trusts_bound, self.resolution.cubatures)):
-            self.precision = _CLIMBED
-
-    def _trusts_bound(self, cubatures: Sequence[Cubature]) -> bool:
-        """Say whether the bound's information is better than a Hessian from these nodes, which would be noisy."""
+    def _is_too_rough(self, cubatures: Sequence[Cubature]) -> bool:
+        """Say whether the bound is a better guide than these nodes, on which a run would take hundreds of steps."""
         layout = self.layouts[0]
+        if layout.response.keeps_margins or self.groups[0].path_map:
+            return False
         has_enough_columns = len(layout.rows.codes) >= _COLUMNS_PER_SOURCE * layout.n_sources
-        return has_enough_columns and not self.groups[0].path_map and any(c.is_strained for c in cubatures)
+        return has_enough_columns and any(cubature.is_strained for cubature in cubatures)
 
     def _curvature(self, z: FloatArray, cubatures: Sequence[Cubature]) -> Curvature:
         with np.errstate(all="ignore"):
-            if self._trusts_bound(cubatures):
-                position = self._position(z, Position(z, [cubature.gaussians for cubature in cubatures]))
-                swept = Swept.at(self.layouts, position, [Options(for_errors=True)] * len(self.layouts))
-                return Curvature.of(z, dense_information(swept, self.coordinates.free), self.n)
             second = sum(
                 c.hessian(Curves(Local(layout, z))) for layout, c in zip(self.layouts, cubatures, strict=True)
             )
@@ -367,7 +363,6 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
     def _remembered(self, z: FloatArray, near: Position | None) -> FloatArray:
         """Lay out nodes at a point, and return it."""
         self.resolution.cubatures += (self._laid(z, near, self._final),)
-        self._set_precision()
         return z
 
     def _nearest(self, z: FloatArray) -> Sequence[Cubature]:
@@ -382,6 +377,7 @@ class WideLikelihood(CellLikelihood, VastLikelihood):
     def __init__(self, layouts: Sequence[Layout], seed: int, progress: Progress) -> None:
         super().__init__(layouts, seed, progress)
         self.is_slow, self.precision = self.n_cells > _SLOW_WIDE_CELLS, _CLIMBED
+        self.resolution.by_bound = True
 
     def starts(self, hints: Hints) -> list[Start]:
         self.resolution.climbed = self._maxima(self._with_margins(self.coordinates.held), _FIRST_STARTS)[0]

@@ -220,13 +220,6 @@ def wide_covariance(swept: Swept, interior: BoolArray) -> Covariance:
     return Covariance(main, basis, core)
 
 
-def dense_information(swept: Swept, interior: BoolArray) -> FloatArray:
-    """Return that information itself, with 0 for the other coordinates."""
-    information, both = np.zeros((len(interior), len(interior))), np.ix_(interior, interior)
-    information[both] = np.linalg.inv(wide_covariance(swept, interior).times(np.eye(len(interior)))[both])
-    return information
-
-
 class _Step(NamedTuple):
     """A step of the coordinates, and each group's affine map (source, regressor)."""
 

@@ -15,6 +15,8 @@ _NO_LOSS = 1e-5
 _NEARING, _RUNNING_AWAY = 0.03, 3.5
 #: A run stops on a ridge where its curvature is about the gain that is left. More than this is a true maximum's.
 _RIDGE_CURVATURE = 0.02
+#: Each ridge takes a run, so only this many are followed at a time.
+_MOST_RIDGES = 3
 #: This step takes a parameter on an edge ten times as far inside, from which a row that needs it gains log 10.
 _FURTHER_INSIDE = 3e-5
 
@@ -125,7 +127,10 @@ def _starts_on_edges(likelihood: Likelihood, z: FloatArray) -> list[Start]:
     candidates = ~settled & likelihood.may_reach_edge(z)
     running_away = candidates & (np.abs(z) > _RUNNING_AWAY)
     if running_away.any() and (hessian := likelihood.hessian(z)) is not None:
-        running_away[~settled] &= _on_a_ridge(hessian[np.ix_(~settled, ~settled)])
+        variances = np.zeros(len(z))
+        variances[~settled] = _variances(hessian[np.ix_(~settled, ~settled)])
+        flattest = np.argsort(-variances * running_away, kind="stable")[:_MOST_RIDGES]
+        running_away &= np.isin(np.arange(len(z)), flattest) & (variances > 1 / _RIDGE_CURVATURE)
     falling = (z - low < _NEARING) | (running_away & (z < 0))
     rising = (high - z < _NEARING) | (running_away & (z > 0))
     starts = []
@@ -136,7 +141,7 @@ def _starts_on_edges(likelihood: Likelihood, z: FloatArray) -> list[Start]:
     return starts
 
 
-def _on_a_ridge(hessian: FloatArray) -> BoolArray:
-    """Say along which coordinates the likelihood is all but flat, once the others follow."""
+def _variances(hessian: FloatArray) -> FloatArray:
+    """Return the inverse's diagonal. A direction that does not bend the right way counts as flat."""
     curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian))
-    return np.asarray(axes**2 @ (1 / np.maximum(curvatures, _RIDGE_CURVATURE / 100)) > 1 / _RIDGE_CURVATURE)
+    return np.asarray(axes**2 @ (1 / np.maximum(curvatures, _RIDGE_CURVATURE / 100)))

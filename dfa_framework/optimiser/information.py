@@ -114,7 +114,9 @@ def _examined(
     flat[interior] = directions[:, ~curved] / np.linalg.norm(directions[:, ~curved], axis=0)
     ways_up = np.zeros(((shares < -_SADDLE).sum(), size))
     ways_up[:, interior] = directions[:, shares < -_SADDLE].T
-    converged = bool(promise < _CONVERGED) and not _is_saddle(likelihood, maximum, ways_up)
+    converged = bool(promise < max(_CONVERGED, 2 * likelihood.precision)) and not _is_saddle(
+        likelihood, maximum, ways_up
+    )
     on_edge = likelihood.coordinates.free.copy()
     on_edge[interior] = False
     return Examined(maximum.z, maximum.value, converged, on_edge, Covariance.dense(covariance), flat)

@@ -18,7 +18,6 @@ from ...optimiser.likelihood import Hints, Maximum, Start, VastLikelihood
 from ...optimiser.serial import Evaluation, SerialLikelihood
 from ...optimiser.starts import simpler_models
 from ...optimiser.uncertainty import Examined
-from ..cubature import TARGET_ERROR
 from ..likelihood import (
     RESAMPLE_PRECISION,
     STEPS_PER_HESSIAN,
@@ -60,7 +59,7 @@ _OUTGROWN, _MOST_NARROWING = 1.2, 1.4
 _CLIMBED, _MOST_SWEEPS, _CONVERGED = 0.01, 300, 0.1
 #: The bound's maximum may be off if the square of its error, for each individual, is above this. Its gradient is
 #: then corrected while that gains, up to so many times. A correction holds only nearby, for so many sweeps.
-_SUSPECT_ERROR, _MOST_TILTS, _TILTED_SWEEPS = 5e-2, 6, 10
+_SUSPECT_ERROR, _MOST_TILTS, _TILTED_SWEEPS = 5e-2, 6, 20
 #: A coordinate is put on its edge if that is near, and loses less log-likelihood than this.
 _NO_LOSS = 1e-3
 
@@ -190,9 +189,7 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         self._final = final
         self._holds_an_edge = bool(self.coordinates.nearing_edge(self.coordinates.held).any())
         self.is_slow = self.n_cells * 4 ** layouts[0].n_sources > _SLOW_CELLS
-        self.precision = _PRECISION if layouts[0].n_sources > 1 else _ONE_SOURCE_PRECISION
-        if progress.warm_start is not None:
-            self.precision = RESAMPLE_PRECISION
+        self._set_precision()
 
     def starts(self, hints: Hints) -> list[Start]:
         end = self._maxima(self.coordinates.held, _FIRST_STARTS)[0]
@@ -345,6 +342,15 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         for local, cubature in zip(locals, cubatures, strict=True):
             yield from cubature.posteriors(Curves(local))
 
+    def _set_precision(self) -> None:
+        self.precision = _PRECISION if self.layouts[0].n_sources > 1 else _ONE_SOURCE_PRECISION
+        if self.resolution.warm_start is not None:
+            self.precision = RESAMPLE_PRECISION
+        if self.layouts[0].n_sources > 1 and any(
+            c.is_strained for laid in self.resolution.cubatures for c in laid
+        ):
+            self.precision = _CLIMBED
+
     def _is_too_rough(self, cubatures: Sequence[Cubature]) -> bool:
         """Say whether the bound is a better guide than these nodes, on which a run would take hundreds of steps."""
         layout = self.layouts[0]
@@ -363,6 +369,7 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
     def _remembered(self, z: FloatArray, near: Position | None) -> FloatArray:
         """Lay out nodes at a point, and return it."""
         self.resolution.cubatures += (self._laid(z, near, self._final),)
+        self._set_precision()
         return z
 
     def _nearest(self, z: FloatArray) -> Sequence[Cubature]:
@@ -439,7 +446,7 @@ class WideLikelihood(CellLikelihood, VastLikelihood):
         if final:
             finer = replace(finer, checked=z, rounds=progress.rounds + 1)
             is_suspect = gap**2 > _SUSPECT_ERROR * self.n and progress.warm_start is None
-            if is_suspect and gain > TARGET_ERROR and progress.rounds < _MOST_TILTS:
+            if is_suspect and gain > _CONVERGED and progress.rounds < _MOST_TILTS:
                 tilt = self._tilt(
                     known.position, cubatures if before else self._laid(z, known.position, exact=True)
                 )

@@ -114,7 +114,7 @@ def minimise(
             promise = -np.vecdot(direction, state.gradient)
             gain, lower_bound = promise + state.recent_fall, state.value
             finished = ~((gain > tolerance) & (promise > least_promise) & (state.length > _SHORTEST_STEP))
-            ending = finished
+            ending = finished = finished | batch.must_end()
             if race is not None and count:
                 abandoned, lower_bound = race.judge(state, gain, count)
                 ending = finished | abandoned

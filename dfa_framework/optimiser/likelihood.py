@@ -70,6 +70,10 @@ class Batch(ABC):
         """Return the stand-in anew after so many steps, if that is faster than learning it from gradients."""
         return None
 
+    def must_end(self) -> BoolArray | bool:
+        """Say which runs have come to a point beyond which their likelihood cannot be trusted."""
+        return False
+
     def keeping(self, rows: IntArray) -> "Batch":
         """Return the batch of some of the members."""
         members = [self.members[i] for i in rows.tolist()]

@@ -6,7 +6,7 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray
+from ..arrays import BoolArray, FloatArray, IntArray
 from .likelihood import Batch, Likelihood
 
 #: What a likelihood keeps of an evaluation, to give its information or to start the next from.
@@ -20,6 +20,8 @@ class Evaluation(NamedTuple, Generic[State]):
     value: float
     gradient: FloatArray
     state: State
+    #: Whether a run that gets here should end, since the likelihood needs refining first.
+    ends_run: bool = False
 
 
 class SerialLikelihood(Likelihood, Generic[State]):
@@ -88,6 +90,9 @@ class SerialBatch(Batch):
     def renewed_information(self, steps: int) -> FloatArray | None:
         is_due = steps > 0 and all(member.renews_information(steps) for member in self.members)
         return self._information(renewed=True) if is_due else None
+
+    def must_end(self) -> BoolArray:
+        return np.array([best is not None and best.ends_run for best in self._best])
 
     def keeping(self, rows: IntArray) -> "SerialBatch":
         kept = SerialBatch([self.members[i] for i in rows], self.width)

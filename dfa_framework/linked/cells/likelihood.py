@@ -240,13 +240,11 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
             # It is bounded far from the centre, where nothing is known of it.
             away = np.tanh(z - cubature.centre)
             total, gradient = total - float(noise @ away), gradient - noise * (1 - away**2)
-        is_outgrown = narrowing > _OUTGROWN and self.resolution.rounds < _MOST_ROUNDS
-        if (is_outgrown and self.resolution.checked is None) or self._is_too_rough(cubatures):
-            # With no gradient the run ends here, and `refined` finds a better way on.
-            gradient[:] = 0
-        evaluation = Evaluation(
-            z, -total if np.isfinite(total) else np.inf, -np.nan_to_num(gradient), cubatures
-        )
+        # A checked fit's runs are profiles, which have to go far.
+        may_end = self.resolution.checked is None or self.resolution.rounds >= _MOST_ROUNDS
+        ends_run = (narrowing > _OUTGROWN and may_end) or self._is_too_rough(cubatures)
+        value = -total if np.isfinite(total) else np.inf
+        evaluation = Evaluation(z, value, -np.nan_to_num(gradient), cubatures, ends_run)
         if with_gradient and (not last or last.state is not cubatures or evaluation.value <= last.value):
             self.resolution.last = evaluation
         return evaluation
@@ -277,9 +275,7 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         is_settled = (
             is_turned and distance < _MOVED + _MOVED_PER_PARAMETER * len(z) and cubatures[0].is_exact >= final
         )
-        is_settled = bool(
-            is_settled and (progress.checked is not None or self.evaluate(maximum.z).gradient.any())
-        )
+        is_settled = is_settled and (progress.checked is not None or not self.evaluate(maximum.z).ends_run)
         if not is_settled and progress.rounds < _MOST_ROUNDS:
             near = Position(z, [cubature.gaussians for cubature in cubatures]) if is_turned else None
             laid, curvature = self._laid(z, near, final or self._final), known if is_turned else None

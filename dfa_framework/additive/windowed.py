@@ -127,7 +127,7 @@ class WindowedLikelihood(RowLikelihood):
 
     def information(self, evaluation: Evaluation[FloatArray], renewed: bool) -> FloatArray:
         """Under a family that fits badly the outer products are far too large, and a run would stop short."""
-        z, value, gradient, outer_products = evaluation
+        z, value, gradient, outer_products, _ = evaluation
         if self.foresees_gain or not np.isfinite(value):
             return outer_products
         step = np.linalg.solve(outer_products, -gradient)

@@ -44,6 +44,8 @@ _SLOW_CELLS, _SLOW_WIDE_CELLS = 50_000, 1_000_000
 _FEW_WIDE_CELLS = 50_000
 #: From so many columns for each source, the bound can guide a fit whose nodes are strained.
 _COLUMNS_PER_SOURCE = 10
+#: With so many distinct rows for each parameter, their scores' products guide a run, at a fifth of a Hessian's cost.
+_ROWS_PER_PARAMETER = 10
 #: The numbers of the start that every fit gets, and of those that a winner may get too.
 _FIRST_STARTS, _FURTHER_STARTS = range(1), range(1, 60)
 #: Other maxima of the bound within this log-likelihood are tried on the exact integral, up to so many.
@@ -257,7 +259,11 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         if not np.isfinite(evaluation.value) or self._is_too_rough(evaluation.state):
             return np.eye(len(z))
         if known is None or renewed or not known.is_near(z):
-            known = self.resolution.curvature = self._curvature(z, evaluation.state)
+            is_tall = sum(len(layout.rows.weights) for layout in self.layouts) > _ROWS_PER_PARAMETER * len(z)
+            curvature_at = (
+                self._score_products if is_tall and known is None and not renewed else self._curvature
+            )
+            known = self.resolution.curvature = curvature_at(z, evaluation.state)
         return known.information
 
     def renews_information(self, steps: int) -> bool:
@@ -309,10 +315,8 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
     def row_scores(self, z: FloatArray) -> FloatArray:
         by_group: dict[int, list[FloatArray]] = {}
         with np.errstate(all="ignore"):
-            for posterior, follows in self._posteriors(z, self._nearest(z)):
-                (by_local, by_sources), local = posterior.first_derivatives(), posterior.curves.local
-                scores = local.pulled(by_local) + np.vecdot(follows, by_sources)
-                by_group.setdefault(id(local), []).append(scores.T)
+            for posterior, scores in self._scores(z, self._nearest(z)):
+                by_group.setdefault(id(posterior.curves.local), []).append(scores.T)
         return self._in_rows(map(np.vstack, by_group.values()))
 
     def source_covariances(self, z: FloatArray, group: int) -> tuple[FloatArray, FloatArray]:
@@ -331,12 +335,18 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
             start, free = end.onward or end.position, self.coordinates.free
             return self._turned_end(climb(self.layouts, start, free, _CLIMBED, _MOST_SWEEPS))
 
-    def _posteriors(
-        self, z: FloatArray, cubatures: Sequence[Cubature]
-    ) -> Iterator[tuple[Posterior, FloatArray]]:
+    def _scores(self, z: FloatArray, cubatures: Sequence[Cubature]) -> Iterator[tuple[Posterior, FloatArray]]:
+        """Yield each run with its rows' scores (coordinate, row)."""
         locals = [Local(layout, z) for layout in self.layouts]
         for local, cubature in zip(locals, cubatures, strict=True):
-            yield from cubature.posteriors(Curves(local))
+            for posterior, follows in cubature.posteriors(Curves(local)):
+                by_local, by_sources = posterior.first_derivatives()
+                yield posterior, local.pulled(by_local) + np.vecdot(follows, by_sources)
+
+    def _score_products(self, z: FloatArray, cubatures: Sequence[Cubature]) -> Curvature:
+        with np.errstate(all="ignore"):
+            products = sum(scores * own.run.weights @ scores.T for own, scores in self._scores(z, cubatures))
+        return Curvature.of(z, np.nan_to_num(products), self.n, is_exact=False)
 
     def _set_precision(self) -> None:
         self.precision = _PRECISION if self.layouts[0].n_sources > 1 else _ONE_SOURCE_PRECISION

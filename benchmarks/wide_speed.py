@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 import dfa_framework as dfa
 
 SIZES = ((200, 500, 3), (2000, 300, 5), (500, 2000, 5))
-REAL = ("spider", "trichoptera", "mite", "oaks")
+REAL = ("spider", "trichoptera", "mite", "oaks", "barents", "soil")
 PEER = """
 import contextlib, io, sys, time, numpy as np, torch
 from pyPLNmodels import PlnPCA

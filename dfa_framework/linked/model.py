@@ -8,9 +8,11 @@ from ..model.sample import Sample
 from ..model.structure import Part, Structure
 from ..optimiser.blocks import Address, Point
 from ..optimiser.likelihood import Likelihood
-from .cells.likelihood import CellProgress, ExactLikelihood, WideLikelihood
+from .cells.exact_likelihood import ExactLikelihood
+from .cells.likelihood import CellProgress
 from .cells.normal import closed_form
 from .cells.normal_likelihood import NormalLikelihood
+from .cells.wide_likelihood import WideLikelihood
 from .engines import part_rows
 from .likelihood import Progress
 from .parameters.layout import LinkedLayout

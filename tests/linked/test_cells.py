@@ -10,7 +10,7 @@ from scipy import optimize, special, stats
 
 import dfa_framework as dfa
 from dfa_framework.analysis import intervals
-from dfa_framework.linked.cells import likelihood, rows
+from dfa_framework.linked.cells import exact_likelihood, rows, wide_likelihood
 
 ORDINATION = {"family": "negative_binomial", "loadings": "linked", "search": "rotation", "n_factors": 2}
 
@@ -65,11 +65,23 @@ def test_newton_finds_the_limits_that_refits_do(wide, monkeypatch):
 
 def test_a_correction_that_leads_lower_is_dropped(wide, monkeypatch):
     data, result = wide
-    monkeypatch.setattr(likelihood, "_SUSPECT_ERROR", 0)
-    monkeypatch.setattr(likelihood.WideLikelihood, "_tilt", lambda self, position, _: 0 * position.z + 5)
+    monkeypatch.setattr(wide_likelihood, "_SUSPECT_ERROR", 0)
+    monkeypatch.setattr(wide_likelihood.WideLikelihood, "_tilt", lambda self, position, _: 0 * position.z + 5)
     misled = dfa.fit(data, **ORDINATION)
     assert misled.converged
     np.testing.assert_allclose(misled.loading, result.loading)
+
+
+def test_the_bound_takes_over_from_a_rough_integral(monkeypatch):
+    data = taxa(150, 30)
+    exact = dfa.fit(data, **ORDINATION)
+    limits = exact.dfa.intervals(names="s5")
+    monkeypatch.setattr(exact_likelihood.ExactLikelihood, "_is_too_rough", lambda *_: True)
+    guided = dfa.fit(data, **ORDINATION)
+    assert guided.converged and (guided.loading != exact.loading).any()
+    assert float(guided.log_likelihood) == pytest.approx(float(exact.log_likelihood), abs=0.1)
+    np.testing.assert_allclose(guided.loading_std_error, exact.loading_std_error, rtol=0.1)
+    np.testing.assert_allclose(guided.dfa.intervals(names="s5").unique_upper, limits.unique_upper, rtol=0.02)
 
 
 def test_pairs_of_many_columns_come_on_request(wide, tmp_path):

@@ -70,3 +70,15 @@ def test_no_fitted_row_is_ruled_out_by_a_steep_species(shared, name):
     assert float(result.dfa.scores().log_likelihood.sum(skipna=False)) == pytest.approx(
         result.log_likelihood.item(), abs=1
     )
+
+
+@pytest.mark.thorough
+def test_a_few_steep_species_are_fitted_by_the_bound(shared):
+    counts = pd.read_csv(shared / "data/counts/microcosm.csv").select_dtypes("integer").iloc[::3, ::6]
+    counts = counts.loc[counts.sum(axis=1) > 0, counts.sum() > 0]
+    spec = {"family": "negative_binomial", "loadings": "linked", "search": "rotation", "n_factors": 3}
+    result = dfa.fit(counts, spec, exposure={"row_total": True})
+    assert result.converged
+    assert float(result.dfa.scores().log_likelihood.sum(skipna=False)) == pytest.approx(
+        result.log_likelihood.item(), abs=1
+    )

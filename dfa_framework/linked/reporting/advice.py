@@ -11,7 +11,7 @@ from ...limits import LARGEST_LOADING
 from ...model.reporter import FittedModel
 from ...model.sample import Sample
 from ...optimiser.likelihood import VastLikelihood
-from ..cells.likelihood import WideLikelihood
+from ..cells.wide_likelihood import WideLikelihood
 from ..likelihood import LinkedLikelihood
 from ..parameters.columns import LOADING
 from ..parameters.identification import unidentified_factors

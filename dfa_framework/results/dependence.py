@@ -4,9 +4,9 @@ import numpy as np
 
 from ..arrays import FloatArray, IntArray
 from ..fitting.fitted import Fitted
-from ..model.dependence.polychoric import normal_scores
 from ..model.dependence.ranks import histogram
 from ..model.strata import Strata
+from ..normal_scores import normal_scores
 
 #: The dependence is measured on up to this many rows, which give a correlation to 0.005.
 _MOST_ROWS = 40_000

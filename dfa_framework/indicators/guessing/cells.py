@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from ...arrays import FloatArray
+from ...normal_scores import normal_scores
 from ..choosing.selection import Candidate
 from ..rules import levels_for, places_among
 
@@ -38,19 +39,13 @@ def side_by_side(columns: Sequence[FloatArray]) -> FloatArray:
     return np.column_stack(columns) if len(columns) else np.empty((0, 0))
 
 
-def normal_scores(values: FloatArray) -> FloatArray:
-    """Return the mean of a standard normal over each cell's share of its column. NaN stays."""
-    from scipy.special import ndtri
-
+def cell_scores(values: FloatArray) -> FloatArray:
+    """Return each cell's normal score in its column. NaN stays."""
     scores = np.full(values.shape, np.nan)
     for column, scored in zip(values.T, scores.T, strict=True):
         answered = ~np.isnan(column)
         _, places, counts = np.unique(column[answered], return_inverse=True, return_counts=True)
-        if len(counts):
-            density = np.exp(-(ndtri(np.append(0, counts.cumsum()) / counts.sum()) ** 2) / 2) / np.sqrt(
-                2 * np.pi
-            )
-            scored[answered] = (-np.diff(density) * counts.sum() / counts)[places]
+        scored[answered] = normal_scores(counts)[places]
     return scores
 
 

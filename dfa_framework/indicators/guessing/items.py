@@ -13,7 +13,7 @@ import numpy as np
 from ...arrays import FloatArray
 from ...contracts.criterion import CLEAR_DIFFERENCE
 from ..choosing.rating_scales import FEWEST_ITEMS, Answers, is_short, own_scale
-from .cells import correlations, normal_scores
+from .cells import cell_scores, correlations
 
 _COUNTS, _MEASUREMENTS = "counts", "measurements"
 #: A column correlates as the items do if its closest tie has this share of the strength of their median one.
@@ -53,7 +53,7 @@ class _Ties:
 
     def __init__(self, names: Sequence[str], values: FloatArray) -> None:
         self._places = {name: place for place, name in enumerate(names)}
-        scores = normal_scores(values)
+        scores = cell_scores(values)
         self._strength = np.abs(correlations(scores))
         # The largest that each correlation could well be.
         answered = (~np.isnan(values)).astype(float)

@@ -5,7 +5,7 @@ import numpy as np
 from ...arrays import BoolArray, FloatArray
 from ..choosing.rating_scales import FEWEST_ITEMS
 from ..weightless import constant_rows
-from .cells import correlations, normal_scores
+from .cells import cell_scores, correlations
 
 #: Those who chose a code lie under this share of the way from the centre to those who chose the answer beside it.
 _SHARE_OF_THE_WAY = 0.5
@@ -65,7 +65,7 @@ def _lies_inward(
     The columns that have this end are judged together, and then singly. Where ``others`` ``is_partial``, real ends
     also seem to lie further in, so only a whole battery counts, and it needs more evidence.
     """
-    scores = normal_scores(others)
+    scores = cell_scores(others)
     correlation = correlations(scores)
     if is_partial:
         # A twin item is at the end too, and so is seen only where it slipped. Those slips would outweigh the rest.
@@ -121,7 +121,7 @@ def _drawn_like(values: FloatArray) -> FloatArray:
     """Draw rows from a normal copula with these rows' margins, correlations and gaps."""
     from scipy.special import ndtr
 
-    scores, rng = normal_scores(values), np.random.default_rng(0)
+    scores, rng = cell_scores(values), np.random.default_rng(0)
     # To first order, cutting a normal into answers shrinks its correlations by the spread of their scores.
     spread = np.sqrt(
         np.maximum(np.nansum(scores**2, axis=0) / np.maximum((~np.isnan(scores)).sum(axis=0), 1), 0.01)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import FloatArray
-from .polychoric import normal_scores
+from ...normal_scores import normal_scores
 from .ranks import histogram, score_correlation
 
 #: An eigenvalue is beyond chance if it tops all of this many shuffles, which is a test at the 1% level.

@@ -9,6 +9,7 @@ it needs no table of each pair, so it also serves counts.
 import numpy as np
 
 from ...arrays import FloatArray
+from ...normal_scores import normal_density, normal_scores, normal_thresholds
 from .hermite import TERMS, hermite_polynomials
 from .ranks import histogram, score_correlation
 
@@ -16,8 +17,6 @@ from .ranks import histogram, score_correlation
 _LARGEST, _BISECTIONS = 0.99, 18
 #: An empty corner of two columns' table counts as this many individuals. Else it would mean a correlation of 1.
 _EMPTY_CORNER = 0.5
-#: A threshold's share of the answers stays this far inside 0 and 1, where rounding would make it infinite.
-_INSIDE = 1e-12
 
 
 def polychoric(values: FloatArray, weights: FloatArray) -> FloatArray:
@@ -47,34 +46,13 @@ def polychoric(values: FloatArray, weights: FloatArray) -> FloatArray:
     return latent
 
 
-def normal_scores(counts: FloatArray) -> FloatArray:
-    """Return the score of each value of a histogram. One that nobody gave has 0."""
-    used = counts > 0
-    shares = counts[used] / counts.sum()
-    density = np.concatenate([[0], _density(_thresholds(shares)), [0]])
-    scores = np.zeros(len(counts))
-    scores[used] = -np.diff(density) / shares
-    return scores
-
-
 def _series(counts: FloatArray) -> tuple[FloatArray, float]:
     """Return the standardised score's Hermite coefficients from order 1 on, and its largest step."""
     shares, scores = counts[counts > 0] / counts.sum(), normal_scores(counts)[counts > 0]
     if len(shares) < 2:
         return np.zeros(TERMS), 0.0
-    thresholds, steps = _thresholds(shares), np.diff(scores) / np.sqrt(shares @ scores**2)
+    thresholds, steps = normal_thresholds(shares), np.diff(scores) / np.sqrt(shares @ scores**2)
     # The integral of polynomial k above a threshold is the density there times polynomial k - 1, over root k.
-    integrals = (
-        hermite_polynomials(thresholds) * _density(thresholds) / np.sqrt(np.arange(1, TERMS + 1))[:, None]
-    )
+    orders = np.arange(1, TERMS + 1)[:, None]
+    integrals = hermite_polynomials(thresholds) * normal_density(thresholds) / np.sqrt(orders)
     return integrals @ steps, float(steps.max())
-
-
-def _thresholds(shares: FloatArray) -> FloatArray:
-    from scipy.special import ndtri
-
-    return np.asarray(ndtri(shares.cumsum()[:-1].clip(_INSIDE, 1 - _INSIDE)))
-
-
-def _density(x: FloatArray) -> FloatArray:
-    return np.asarray(np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi))

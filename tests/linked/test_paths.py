@@ -252,6 +252,8 @@ def test_invariance_over_waves_finds_the_item_that_drifts():
     assert tested.indicator[tested.dif_flagged].values.tolist() == ["c"]
     assert float(tested.dif_effect.loc["c"]) == pytest.approx(0.5, abs=0.12)
     assert tested.group_mean_lower.loc["after", "mood"] < 0.5 < tested.group_mean_upper.loc["after", "mood"]
+    assert "What the waves share" in (summary := str(tested.dfa.summary()))
+    assert "group" not in summary.lower()
     result = dfa.fit(data.drop(columns="e_2"), tested.dfa.spec)
     assert result.factor.values.tolist() == ["mood[before]", "mood[after]"]
     assert result.factor_variance.values == pytest.approx([1, 1.5], abs=0.25)

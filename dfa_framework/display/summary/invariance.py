@@ -1,9 +1,7 @@
 """A comparison of groups: the ladder of models, the factors' means, and the columns that differ."""
 
-import re
 import shlex
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -30,7 +28,6 @@ _SHARED = {
     "scalar": "the intercepts or thresholds too",
     "strict": "the columns' spread too",
 }
-_WAVE = {"group": "wave", "Group": "Wave"}
 _INDICES = {
     "cfi": "CFI",
     "cfi_change": "CFI change",
@@ -42,32 +39,12 @@ _INDICES = {
 
 def invariance(result: xr.Dataset) -> Iterator[Block]:
     """Give the tests, the means, the columns and the next step."""
-    return map(_of_waves, _blocks(result)) if spec_of(result).get("waves") else _blocks(result)
-
-
-def _of_waves(block: Block) -> Block:
-    """Return a block that speaks of waves. Users' names are quoted or stand in cells, and stay as they are."""
-
-    def reworded(text: str) -> str:
-        return re.sub(r'"[^"]*"|\b(group|Group)(?=s?\b)', lambda m: _WAVE.get(m[0], m[0]), text)
-
-    if isinstance(block, Table):
-        return replace(
-            block, columns=[replace(column, title=reworded(column.title)) for column in block.columns]
-        )
-    block = replace(block, text=reworded(block.text).replace("`wave`", "`waves`"))
-    return (
-        replace(block, bullet=reworded(block.bullet).ljust(len(block.bullet)))
-        if isinstance(block, Paragraph)
-        else block
-    )
-
-
-def _blocks(result: xr.Dataset) -> Iterator[Block]:
     groups = zip(result["group"].values.tolist(), result["group_size"].values.tolist(), strict=True)
     sizes = [f'"{name}" ({size:,.10g} rows)' for name, size in groups]
     yield Heading(f"Invariance by {spec_of(result).get('group', 'wave')}")
-    yield Paragraph(f"{listing(sizes)}; the first is the reference", bullet="Groups  ")
+    yield Paragraph(
+        f"{listing(sizes)}; the first is the reference", bullet=f"{_noun(result).title()}s".ljust(8)
+    )
     if sampled := sampling_words(result):
         yield Paragraph(f"{sampled}; errors and tests allow for that", bullet="Sample  ")
     yield Paragraph(result.attrs["description"], bullet="Model   ")
@@ -77,6 +54,11 @@ def _blocks(result: xr.Dataset) -> Iterator[Block]:
     yield from _next(result)
 
 
+def _noun(result: xr.Dataset) -> str:
+    """Return the word for what is compared."""
+    return "wave" if spec_of(result).get("waves") else "group"
+
+
 def _ladder(result: xr.Dataset) -> Iterator[Block]:
     names = result["level"].values.tolist()
     has_partial = bool(_named(result, freed_columns(result)))
@@ -84,7 +66,7 @@ def _ladder(result: xr.Dataset) -> Iterator[Block]:
     def values(name: str) -> list[float]:
         return [*result[name].values.tolist(), *([result[f"partial_{name}"].item()] if has_partial else [])]
 
-    yield Heading("What the groups share")
+    yield Heading(f"What the {_noun(result)}s share")
     marks = ["" if done else "!" for done in values("converged")]
     yield Table(
         Words("level", [*names, "partial"] if has_partial else names),
@@ -120,7 +102,7 @@ def _ladder(result: xr.Dataset) -> Iterator[Block]:
 
 def _verdict(result: xr.Dataset) -> Iterator[str]:
     metric, scalar = result["p_value"].sel(level=["metric", "scalar"]).values.tolist()
-    alpha = result.attrs["alpha"]
+    alpha, noun = result.attrs["alpha"], _noun(result)
     configural = {name: float(result[name][0]) for name in _INDICES if name in result}
     if poor := poor_indices(configural):
         yield f"Even the configural model fits poorly ({poor}), so mend it before you trust these tests."
@@ -131,7 +113,7 @@ def _verdict(result: xr.Dataset) -> Iterator[str]:
     elif np.isnan(metric):
         yield "Metric invariance has no test: holding the loadings equal saves no parameter in this model."
     elif metric < alpha:
-        yield "Metric invariance is rejected: some loadings differ between the groups."
+        yield f"Metric invariance is rejected: some loadings differ between the {noun}s."
     else:
         yield "Metric invariance is not rejected: the loadings can be taken as equal."
     if _is_withheld(result, "scalar"):
@@ -139,7 +121,7 @@ def _verdict(result: xr.Dataset) -> Iterator[str]:
     elif np.isnan(scalar):
         yield "Scalar invariance has no test, since it saves no further parameter."
     elif scalar < alpha:
-        yield "Scalar invariance is rejected: at the same factor values, the groups answer some columns differently."
+        yield f"Scalar invariance is rejected: at the same factor values, the {noun}s answer some columns differently."
     elif metric < alpha:
         yield "Given equal loadings, nothing more differs; but scalar invariance needs those too."
     elif (result["dif_flagged"] & ~result["dif_given"]).any():
@@ -157,7 +139,7 @@ def _is_withheld(result: xr.Dataset, level: str) -> bool:
 
 
 def _means(result: xr.Dataset) -> Iterator[Block]:
-    yield Heading("The factors in each group, with 95% intervals")
+    yield Heading(f"The factors in each {_noun(result)}, with 95% intervals")
     if not result.sizes["factor"]:
         yield Paragraph("The model has no factor, so only the columns' own distributions are compared.")
         return
@@ -180,7 +162,7 @@ def _means(result: xr.Dataset) -> Iterator[Block]:
         ]
         return Numbers(title, [written(value[at]) for at in cells], ends)
 
-    columns: list[Words | Numbers] = [Words("group", [groups[g] for g, _ in cells])]
+    columns: list[Words | Numbers] = [Words(_noun(result), [groups[g] for g, _ in cells])]
     columns += [column("mean", "group_mean"), column("variance", "group_variance")]
     if freed:
         columns.append(
@@ -247,8 +229,8 @@ def _column_table(rows: xr.Dataset) -> Iterator[Block]:
     who = f'"{groups[1]}"'
     if len(groups) > 2:
         furthest = [groups[g] if g else "" for g in np.abs(by_group).argmax(axis=0)]
-        columns.insert(0, Words("group", furthest))
-        who = "the group that differs most"
+        columns.insert(0, Words(_noun(rows), furthest))
+        who = f"the {_noun(rows)} that differs most"
     flagged = rows["dif_flagged"].values.tolist()
     if any(flagged):
         where = zip(rows["dif_in"].values.tolist(), flagged, strict=True)
@@ -277,7 +259,8 @@ def _next(result: xr.Dataset) -> Iterator[Block]:
             "`--save-spec FILE`, or `result.dfa.spec`, gives that model with its structure stated."
         )
     elif not rejected and not _is_withheld(result, "scalar"):
-        yield Paragraph("Nothing needs freeing. A fit with `group` gives the scalar model in full.")
+        key = "waves" if spec_of(result).get("waves") else "group"
+        yield Paragraph(f"Nothing needs freeing. A fit with `{key}` gives the scalar model in full.")
     if result["dif_flagged"].any():
         yield Paragraph(
             "In a large sample a difference can be certain and yet small. Read the effects' sizes."

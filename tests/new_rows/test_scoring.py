@@ -55,6 +55,14 @@ def test_a_column_that_was_constant_rules_out_other_answers(counts, constant, tm
     assert found.tolist() == [without[0], -np.inf, without[2]]
 
 
+def test_a_factor_too_rare_for_the_first_simulated_rows_has_its_reliability():
+    # Hardly any row has three ones by chance, so the answers show the factor almost surely.
+    rows = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]])
+    data = pd.DataFrame(rows, columns=list("abc")).assign(n=[30_000, 30, 30, 30, 6])
+    result = dfa.fit(data, family="poisson", factors={"F": list("abc")}, frequency_weights="n")
+    assert result.dfa.scores()["reliability"].item() == pytest.approx(1, abs=1e-3)
+
+
 def test_the_reliability_is_simulated_once_and_saved_where_its_design_is_not(counts, monkeypatch, tmp_path):
     calls, simulate = [], Population.reliability
     monkeypatch.setattr(Population, "reliability", lambda self: calls.append(1) or simulate(self))

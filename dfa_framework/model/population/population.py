@@ -206,14 +206,13 @@ class Population(ABC):
         With a design, both variances are within its strata, so it is what the answers add to the design.
         """
         most = self._affordable_rows()
-        pilot = self._simulated_reliability(min(most, _PILOT_ROWS))
-        # The variance of the posterior means has a relative error of about the root of 2 over the rows.
-        needed = 2 * (np.nan_to_num(pilot * (1 - pilot)).max(initial=0) / _RELIABILITY_ERROR) ** 2
-        count = min(most, int(needed))
-        own, total = self._simulated_reliability(count) if count > _PILOT_ROWS else pilot
+        (own, total), row_variance = self._simulated_reliability(min(most, _PILOT_ROWS))
+        if (count := int(min(most, row_variance / _RELIABILITY_ERROR**2))) > _PILOT_ROWS:
+            (own, total), _ = self._simulated_reliability(count)
         return own, total
 
-    def _simulated_reliability(self, count: int) -> FloatArray:
+    def _simulated_reliability(self, count: int) -> tuple[FloatArray, float]:
+        """Return the reliabilities, and the largest variance of one row's influence on any (the delta method)."""
         rng = np.random.default_rng(0)
         design: FloatArray = np.empty((count, 0))
         if self.model.design:
@@ -225,10 +224,16 @@ class Population(ABC):
         if self.model.design:
             prior = self.posterior(rows.with_values(np.full(rows.values.shape, np.nan)), exact=False)
             means -= [prior.own_mean, prior.total_mean]
-        explained = np.nanvar(means, axis=1)
-        whole = explained + np.nanmean([found.own_variance, found.total_variance], axis=1)
-        varies = whole > (0 if self.model.continuous else NO_VARIANCE)
-        return np.asarray(explained / np.where(varies, whole, np.nan))
+        between = (means - np.nanmean(means, axis=1, keepdims=True)) ** 2
+        whole = between + np.array([found.own_variance, found.total_variance])
+        explained, variance = np.nanmean([between, whole], axis=2, keepdims=True)
+        variance[variance <= (0 if self.model.continuous else NO_VARIANCE)] = np.nan
+        reliability = explained / variance
+        # Rows in which a rare factor never showed say nothing of it, nor of the error.
+        if not (reliability > _RELIABILITY_ERROR).all():
+            return reliability[:, 0], np.inf
+        influence = (between - reliability * whole) / variance
+        return reliability[:, 0], float(np.nanvar(influence, axis=1).max(initial=0))
 
 
 @runtime_checkable

@@ -96,6 +96,8 @@ def watching(warn: Callable[[str], None]) -> Iterator[None]:
             yield
     finally:
         timer.cancel()
+        # A warning that is under way belongs inside the block, where the caller's filters hold.
+        timer.join()
 
 
 def duration(seconds: float) -> str:

@@ -22,12 +22,12 @@ class Clock:
     """Stands for the clock and for its timers. Time passes only when it is told to."""
 
     def __init__(self):
-        self.now, self.timers = 0, []
+        self.now, self.timers, self.joined = 0, [], []
 
     def timer(self, seconds, function):
         timer = threading.Thread(target=function)
         timer.start, timer.cancel = lambda: self.timers.append(timer), lambda: setattr(timer, "due", np.inf)
-        timer.due = self.now + seconds
+        timer.due, timer.join = self.now + seconds, lambda: self.joined.append(timer)
         return timer
 
     def wait(self, seconds):
@@ -35,7 +35,7 @@ class Clock:
         for timer in [timer for timer in self.timers if timer.due <= self.now]:
             self.timers.remove(timer)
             threading.Thread.start(timer)
-            timer.join()
+            threading.Thread.join(timer)
 
 
 @pytest.fixture
@@ -111,7 +111,9 @@ def test_short_work_is_not_told_nor_is_silenced_work(clock):
     with progress.silenced(), progress.watching(pytest.fail), progress.task("Long", 100) as advance:
         clock.wait(600)
         advance(1)
-    assert not clock.timers or all(timer.due == np.inf for timer in clock.timers)
+    (timer,) = clock.timers
+    assert timer.due == np.inf
+    assert clock.joined == [timer]
 
 
 @pytest.mark.parametrize(
@@ -153,6 +155,13 @@ def test_a_slow_machine_gets_the_same_result_even_if_warnings_are_errors(clock, 
         warnings.filterwarnings("error", ".*may take")
         xr.testing.assert_identical(dfa.fit(counts, family="negative_binomial"), quick)
     assert [warning.message.code for warning in shown] == ["slow"]
+
+
+def test_a_filter_on_the_callers_module_silences_it(slow_steps):
+    with warnings.catch_warnings(record=True, action="always") as shown:
+        warnings.filterwarnings("ignore", module=__name__)
+        dfa.fit(spread_counts(100, 3, mean=3), family="poisson")
+    assert not shown
 
 
 def test_the_command_says_so_at_once(slow_steps, tmp_path, capsys):

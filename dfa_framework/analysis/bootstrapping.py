@@ -95,12 +95,12 @@ def bootstrap(
         setting.notices.append(Notice("assumed", message, warning=False))
     else:
         searcher = fit.searching(None if search is None else spec.search)
-    if model.uses_warm_starts:
-        # Resamples start from the estimates, and turn their factors as those do.
-        _ = fit.solution
     labels = result["parameter"].values.tolist()
     try:
         with warning_of_long_work():
+            if model.uses_warm_starts:
+                # Resamples start from the estimates, and turn their factors as those do.
+                _ = fit.solution
             done = fit.replicate(partial(resample, fit, searcher, structure, labels), int(replicates))
     except ClusterError as error:
         if (done := error.finished) is not None:

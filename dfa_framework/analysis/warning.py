@@ -53,11 +53,12 @@ def warning_of_long_work() -> AbstractContextManager[None]:
     """Warn as soon as the work in the block proves long. Another thread may find that, so the line is noted now."""
     frame = _caller()[0]
     file, line = (frame.f_code.co_filename, frame.f_lineno) if frame else (__file__, 0)
+    module = frame.f_globals.get("__name__", file) if frame else __name__
 
     def warn(message: str) -> None:
         warning = DFAWarning(message, SLOW)
         try:
-            warnings.warn_explicit(warning, DFAWarning, file, line)
+            warnings.warn_explicit(warning, DFAWarning, file, line, module)
         except DFAWarning:
             # A filter has made it an error, but a slow machine must get the same result as a fast one.
             warnings.showwarning(warning, DFAWarning, file, line)

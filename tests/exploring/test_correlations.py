@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from dfa_framework.analysis.fitting import load_default_spec, read_for
+from dfa_framework.fitting.candidates import prepared
 from dfa_framework.model.dependence.parallel_analysis import ParallelAnalysis
 from dfa_framework.model.dependence.polychoric import polychoric
+from dfa_framework.model.sample import Sample
 
 
 def n_beyond_chance(values, weights, seed):
@@ -71,3 +74,11 @@ def test_sparse_independent_counts_have_no_eigenvalue_beyond_chance():
         for s in range(40)
     ]
     assert np.count_nonzero(found) <= 2
+
+
+def test_leading_axes_do_not_depend_on_earlier_requests():
+    counts = np.random.default_rng(0).poisson(3, (80, 60))
+    model, data = prepared(*read_for(counts, load_default_spec(None, (), family="poisson")))
+    fresh, used = (Sample(model, data.rows).leading_axes for _ in range(2))
+    used.supports(5)
+    np.testing.assert_array_equal(used.loadings(2), fresh.loadings(2))

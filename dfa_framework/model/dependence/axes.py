@@ -27,7 +27,7 @@ class LeadingAxes:
             beyond_design(answer_scores(codes, lengths, weights), design, weights),
             weights,
         )
-        self._known: tuple[FloatArray, FloatArray] = np.empty((len(weights), 0)), np.empty(0)
+        self._known: dict[int, tuple[FloatArray, FloatArray]] = {}
 
     def loadings(self, count: int) -> FloatArray:
         """Return each column's loadings (column, axis)."""
@@ -48,9 +48,10 @@ class LeadingAxes:
         return float(np.average(np.vecdot(self._scores, self._scores), weights=self._weights))
 
     def _leading(self, count: int) -> tuple[FloatArray, FloatArray]:
-        if count > len(self._known[1]):
-            self._known = principal_axes(self._scores, self._weights, count)
-        return self._known[0][:, :count], self._known[1][:count]
+        # The first of more axes would differ a little, and a worker has not seen the same requests.
+        if count not in self._known:
+            self._known[count] = principal_axes(self._scores, self._weights, count)
+        return self._known[count]
 
 
 def answer_scores(codes: IntArray, lengths: IntArray, weights: FloatArray) -> FloatArray:

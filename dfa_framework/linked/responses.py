@@ -264,9 +264,9 @@ def peak_curvatures(own: LinkedComponent, z: FloatArray, totals: IntArray) -> Fl
     """Return how sharply a total's log-probability peaks in eta, in each row of coordinates. A Poisson's is itself."""
     with np.errstate(all="ignore"):
         log = own.component.log_pmf(totals[:, None, None], own.moved(z, _PEAK_ETAS[None]))[:, 0]
-    peaks = log.argmax(axis=1).clip(1, len(_PEAK_ETAS) - 2)
-    around = np.take_along_axis(log, peaks[:, None] + [-1, 0, 1], axis=1)
-    return np.asarray(-np.diff(around, 2)[:, 0] / (_PEAK_ETAS[1] - _PEAK_ETAS[0]) ** 2)
+        peaks = np.nan_to_num(log, nan=-np.inf).argmax(axis=1).clip(1, len(_PEAK_ETAS) - 2)
+        around = np.take_along_axis(log, peaks[:, None] + [-1, 0, 1], axis=1)
+        return np.asarray(-np.diff(around, 2)[:, 0] / (_PEAK_ETAS[1] - _PEAK_ETAS[0]) ** 2)
 
 
 def shares_above(probabilities: FloatArray) -> FloatArray:

@@ -162,7 +162,7 @@ def _log_sum(terms: FloatArray) -> FloatArray:
 def _running_log_sums(terms: FloatArray) -> FloatArray:
     """Plain sums are several times faster, and serve unless the first term would underflow."""
     largest = terms.max(axis=0)
-    if (terms[0] - largest).min() < _UNDERFLOW:
+    if (terms[0] <= largest + _UNDERFLOW).any():
         return np.logaddexp.accumulate(terms, axis=0)
     return np.asarray(largest + np.log(np.exp(terms - largest).cumsum(axis=0)))
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import dfa_framework as dfa
+from dfa_framework.linked.tails import _running_log_sums
 
 GRID = np.linspace(-25, 25, 2501)
 LOG_WEIGHTS = stats.norm.logpdf(GRID) + np.log(GRID[1] - GRID[0])
@@ -187,3 +188,8 @@ def test_a_family_with_its_own_link_is_refused(drawn, family):
             scale=(0, 3),
             factors={"F": ["*"]},
         )
+
+
+def test_a_lower_tail_of_no_probability_spoils_no_sum():
+    terms = np.array([[-np.inf, -800, -1], [-np.inf, 0, -2]])
+    np.testing.assert_allclose(_running_log_sums(terms), np.logaddexp.accumulate(terms))

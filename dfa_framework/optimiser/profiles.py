@@ -32,7 +32,7 @@ _TOLERANCE = 1e-7
 _FIRST_DISTANCE, _MOST_GROWTH = 0.05, 5
 #: Extrapolation aims a little past the limit, to bracket it; interpolation keeps this share from the ends.
 _OVERSHOOT, _BRACKET_MARGIN = 1.02, 0.03
-#: A bracket this narrow holds a jump, not a crossing.
+#: A bracket this narrow holds a jump, not a crossing. So does one within a likelihood's own precision.
 _NARROWEST = 1e-8
 #: Newton's method is given up after so many evaluations.
 _MOST_STEPS = 12
@@ -184,7 +184,8 @@ class Limit:
         value, target = self.likelihood.exact_value(z, value), target * self.design_factor
         # The cap keeps a trial at which the data are impossible from stalling the interpolation.
         self.z, root = z, min(float(np.sqrt(2 * max(value - self.value, 0))), 10 * target)
-        if abs(root - target) < _CLOSE or (root < target and self.distance >= self._room):
+        close = max(_CLOSE, self.likelihood.precision)
+        if abs(root - target) < close or (root < target and self.distance >= self._room):
             return True
         if root < target:
             self.inside = self.distance, root
@@ -196,7 +197,7 @@ class Limit:
         (near, low), (far, high) = self.inside, self.outside
         share = float(np.clip((target - low) / (high - low), _BRACKET_MARGIN, 1 - _BRACKET_MARGIN))
         self.distance = near + (far - near) * share
-        return far - near < _NARROWEST
+        return far - near < max(_NARROWEST, self.likelihood.precision * far)
 
 
 def find_limits(limits: Sequence[Limit], target: float) -> None:

@@ -81,7 +81,7 @@ class WideLikelihood(CellLikelihood, VastLikelihood):
                 start = end.position if end and is_known else self._position(z, end and end.position)
                 start = end.onward if end and end.onward and is_known and is_usual else start
                 free = np.isnan(self._with_margins(held))
-                most = _TILTED_SWEEPS if progress.before_tilt and is_usual else MOST_SWEEPS
+                most = _TILTED_SWEEPS if np.any(progress.tilt) else MOST_SWEEPS
                 end = climb(self.layouts, start, free, CLIMBED, most, tilt=progress.tilt)
             if is_usual:
                 end = progress.climbed = self._turned_end(end)._replace(is_finished=True)

@@ -128,7 +128,11 @@ class WideLikelihood(CellLikelihood, VastLikelihood):
     def accurate_around(self, z: FloatArray, value: float) -> Self:
         """The estimates are the exact maximum, so the tilt cancels the bound's gradient there."""
         with np.errstate(all="ignore"):
-            position = self._position(z, None)
+            # Under steep loadings the rows' covariances settle slowly, and what they still gain would widen the limits.
+            none_free = np.zeros(len(z), dtype=bool)
+            position = climb(
+                self.layouts, self._position(z, None), none_free, CLIMBED**2, MOST_SWEEPS
+            ).position
             swept = Swept.at(self.layouts, position, [Options()] * len(self.layouts))
         here = Climbed(position, swept.bound, 0.0)
         return type(self)(

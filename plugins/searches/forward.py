@@ -18,7 +18,11 @@ class Forward(dfa.Search):
     """Pass over moves that the rank correlations rule out. Default: only on large data."""
 
     def search(self, problem: dfa.SearchProblem) -> list[dfa.Tree]:
-        return descend(problem, independence(problem), partial(merges, Screen(problem, self.screen)))
+        forest = independence(problem)
+        # Once the plainly related groups have formed, few pairs are left to try.
+        for strict in (True, False):
+            forest = descend(problem, forest, partial(merges, Screen(problem, self.screen, strict)))
+        return forest
 
     def __dfa_wording__(self) -> dfa.Wording:
         return dfa.Wording(

@@ -5,6 +5,7 @@ The bounds by which candidates are passed over are rules of thumb, with room to 
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations, islice, product
 from typing import Any, NamedTuple
@@ -27,6 +28,7 @@ from .contest import Candidate, Contest, Entry, Fields, model_name
 from .families import has_scale
 from .fitted import Fitted
 from .parallel import one_thread
+from .scorer import Scorer
 
 #: A model is within reach if it has this share of the leader's gain over independence. An additive model of
 #: additive data has nearly all of it, even on groups that are not quite right.
@@ -148,7 +150,8 @@ def of_discrete_columns(
     stages.other_families()
     if base.spec.loadings == AUTO and any(coding.top is None for coding in base.data.codings):
         stages.copula()
-    fits = _with_additive_searches(contest, base, stages.fits, islice(stages.within_reach(), _MOST_SEARCHES))
+    promising = filter(stages.may_overtake, islice(stages.within_reach(), _MOST_SEARCHES))
+    fits = _with_additive_searches(contest, base, stages.fits, promising)
     fits += _linked_on_equal_terms(contest, base, fits)
     if ratings is not None:
         return fits + _clearly_better_as_ratings(contest, ratings, fits)
@@ -165,7 +168,38 @@ def _linked_on_equal_terms(contest: Contest, base: Candidate, fits: Sequence[Ana
     rival = best_of(linked)
     if n_factors <= len(rival.fitted.structure.factors):
         return []
-    return contest.run(base, [_fields_of(rival) | {"n_factors": n_factors}], "Comparing kinds of model")
+    fields = _fields_of(rival) | {"n_factors": n_factors}
+    return _linked_rivals(contest, base, fits, [fields], "Comparing kinds of model")
+
+
+def _linked_rivals(
+    contest: Contest, base: Candidate, fits: Sequence[Analysis], variants: Sequence[Fields], task: str
+) -> list[Analysis]:
+    """Fit linked variants. Against many additive factors that lead, each is first tried on the separate groups."""
+    entries, leader = contest.enter(map(base.varied, variants)), best_of(fits)
+    groups = _groups_of(leader) if _adds(leader) and _search_is_open(base) else []
+    if len(groups) > _FEW_GROUPS and not leader.fitted.contradiction.columns:
+        for entry in [entry for entry in entries if not entry.sample.model.rotation]:
+            # Any refusal shows again in the whole fit.
+            with suppress(*CANNOT_BE_FITTED), one_thread():
+                if _lowest_score(Scorer(entry.sample, contest.workers), groups) > leader.score + _SLACK:
+                    contest.skip(entry.name, "Group by group, it fits far worse than additive factors.")
+                    entries.remove(entry)
+    return list(contest.fit(entries, task).values())
+
+
+def _lowest_score(scorer: Scorer, groups: Sequence[tuple[int, ...]]) -> float:
+    """Return the criterion of separate groups, less about the most that correlating their factors can gain.
+
+    That is the chi-square -n log det R of the correlations R of the groups' sums, with no penalty for them.
+    """
+    members = np.array([np.isin(range(len(scorer.indicators)), group) for group in groups])
+    between = members @ scorer.latent_correlation() @ members.T
+    sign, log_determinant = np.linalg.slogdet(between)
+    if sign <= 0:
+        return -math.inf
+    gain = scorer.n_observations * (np.log(between.diagonal()).sum() - log_determinant)
+    return float(scorer.score([*groups, *np.flatnonzero(~members.any(axis=0)).tolist()]).sum() - gain)
 
 
 def _clearly_better_as_ratings(
@@ -173,7 +207,7 @@ def _clearly_better_as_ratings(
 ) -> list[Analysis]:
     """Return the fit as ratings, unless its lead is too slight to rule out all larger values in new rows."""
     fields = _kind(ratings, defaults.LINKED)
-    rated = contest.run(ratings, [fields], "Trying a rating scale")
+    rated = _linked_rivals(contest, ratings, fits, [fields], "Trying a rating scale")
     if rated and 0 <= best_of(fits).score - rated[0].score < CLEAR_DIFFERENCE:
         contest.skip(
             model_name(ratings.fields | fields), "It fits hardly better, and would rule out larger counts."
@@ -341,22 +375,23 @@ class _Stages:
         self.fits += self._contest.run(self._base, [fields], "Trying an ordination")
 
     def other_families(self) -> None:
-        others = self._linked_variants()
+        linked, additive = self._linked_variants(), []
         if any(self.within_reach()):
             worst = self._best_independence.score + _MOST_MENDED * self._gain() + _SLACK
-            others += [
+            additive = [
                 margins.fields | _kind(self._base, defaults.ADDITIVE)
                 for margins in self._margins
                 if margins is not self._best_independence and margins.score < worst
             ]
-        self.fits += self._contest.run(self._base, others, "Comparing families")
+        self.fits += _linked_rivals(self._contest, self._base, self.fits, linked, "Comparing families")
+        self.fits += self._contest.run(self._base, additive, "Comparing families")
 
     def copula(self) -> None:
         linked = self._of_kind(linked=True)
         if linked and (leader := best_of(linked)).fitted.structure.factors:
             # Under a link the factors add spread and zeros, so the leader's family says little of the margins.
             fields = _under_copula(leader) | self._general.fields
-            self.fits += self._contest.run(self._base, [fields], "Trying a copula")
+            self.fits += _linked_rivals(self._contest, self._base, self.fits, [fields], "Trying a copula")
         self.fits = self._contest.without_vetoed(self.fits)
 
     def within_reach(self) -> Iterator[Analysis]:
@@ -366,11 +401,16 @@ class _Stages:
         linked = self._of_kind(linked=True)
         # One wrong member ruins an additive factor, so a few groups alone could hide that the data are additive.
         few_groups = bool(additive) and len(additive[0].fitted.structure.factors) <= _FEW_GROUPS
-        if few_groups and linked and _fits_closest_pair_better(additive[0], best_of(linked)):
+        if few_groups and linked and next(_leads_on_pairs(additive[0], best_of(linked))) > 0:
             reach = math.inf
         for fit in additive:
             if fit.score < reach and (few_groups or not linked or _holds_some_group(fit, best_of(linked))):
                 yield fit
+
+    def may_overtake(self, additive: Analysis) -> bool:
+        """Say whether an additive fit leads, or at least does not fall clearly behind as pairs are added up."""
+        leader = best_of(self.fits)
+        return _adds(leader) or all(lead > -_SLACK for lead in _leads_on_pairs(additive, leader))
 
     def _linked_variants(self) -> list[Fields]:
         """Return the best linked fit under the special case that it points to, and with a modifier that helps."""
@@ -411,25 +451,31 @@ class _Stages:
         return max(self._best_independence.score - best_of(self.fits).score, 0)
 
 
-def _fits_closest_pair_better(one: Analysis, other: Analysis) -> bool:
-    """Say whether one model does better than another with a factor over the two most correlated columns."""
-    correlation = one.fitted.sample.rank_correlation
-    pair = max(combinations(range(len(correlation)), 2), key=lambda pair: correlation[pair])
-    with one_thread():
-        return bool(one.fitted.scorer.score([pair])[0] < other.fitted.scorer.score([pair])[0])
+def _leads_on_pairs(one: Analysis, other: Analysis) -> Iterator[float]:
+    """Yield one model's running lead: on the two most correlated columns, then on the closest left in its groups."""
+    correlation, grouped = one.fitted.sample.rank_correlation, {j for group in _groups_of(one) for j in group}
+    left, lead = list(range(len(correlation))), 0.0
+    while len(left) > 1:
+        pair = max(combinations(left, 2), key=lambda pair: correlation[pair])
+        lead += _lead(one, other, pair)
+        yield lead
+        left = sorted(grouped.intersection(left).difference(pair))
 
 
 def _holds_some_group(one: Analysis, other: Analysis) -> bool:
     """Say whether one model does about as well as another on any one of its own factors, fitted alone."""
-    groups = [
-        tuple(j for j in members if isinstance(j, int)) for members in one.fitted.structure.members.values()
-    ]
+    return any(_lead(one, other, group) > -_SLACK for group in _groups_of(one) if len(group) > 1)
+
+
+def _lead(one: Analysis, other: Analysis, group: tuple[int, ...]) -> float:
+    """Return how much better one model does than another with a factor over just these columns."""
     with one_thread():
-        return any(
-            one.fitted.scorer.score([group])[0] < other.fitted.scorer.score([group])[0] + _SLACK
-            for group in groups
-            if len(group) > 1
-        )
+        return float(other.fitted.scorer.score([group])[0] - one.fitted.scorer.score([group])[0])
+
+
+def _groups_of(fit: Analysis) -> list[tuple[int, ...]]:
+    structure = fit.fitted.structure
+    return [structure.below(factor) for factor in structure.factors]
 
 
 def _is_near_zero(fitted: Fitted, label: str) -> bool:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from dfa_plugins.searches.stepwise import Stepwise
+from scipy import stats
 
 import dfa_framework as dfa
 from dfa_framework.analysis.fitting import read_for
@@ -238,3 +239,36 @@ def test_many_groups_get_an_additive_search_only_if_one_of_them_is_additive(monk
     result = dfa.explore(additive)
     assert (result.dfa.spec["loadings"], result.sizes["factor"]) == ("unit", 4)
     assert searched
+
+
+def test_one_pair_that_adds_by_chance_starts_no_additive_search(monkeypatch):
+    monkeypatch.setattr(Stepwise, "search", lambda *_: pytest.fail("An additive search ran."))
+    rng = np.random.default_rng(0)
+    responses = 0.7 * rng.normal(size=(200, 1)) + 0.7 * rng.normal(size=(200, 40))
+    result = dfa.explore(1 + np.digitize(responses, [-1.3, -0.5, 0.4, 1.2]))
+    assert (result.dfa.spec["loadings"], result.sizes["factor"]) == ("linked", 1)
+
+
+@pytest.mark.thorough
+def test_a_copula_is_passed_over_only_where_the_groups_add():
+    rng = np.random.default_rng(0)
+    additive = rng.poisson(1, (200, 4)).repeat(3, axis=1) + rng.poisson(1, (200, 12))
+    responses = 0.75 * rng.normal(size=(200, 4)).repeat(3, axis=1) + 0.66 * rng.normal(size=(200, 12))
+    for counts, adds in ((additive, True), (stats.poisson.ppf(stats.norm.cdf(responses), 3), False)):
+        result = dfa.explore(counts.astype(int))
+        messages = [note["message"] for note in result.dfa.to_dict()["notes"]]
+        assert any("copula, simple_structure. Group by group" in message for message in messages) == adds
+        assert any("copula" in model for model in result["model"].values) != adds
+
+
+def test_a_screened_search_finds_the_groups_with_a_fraction_of_the_fits():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(1, (200, 8)).repeat(4, axis=1) + rng.poisson(1, (200, 32))
+    n_fits = {}
+    for screen in (True, False):
+        search = Stepwise(screen=screen)
+        base = contest.Candidate(*read_for(counts, dfa.Spec(family="poisson", search=search)))
+        (fit,) = contest.Contest(Workers()).run(base, [{}], "")
+        assert stages._groups_of(fit) == [tuple(range(first, first + 4)) for first in range(0, 32, 4)]
+        n_fits[screen] = len(fit.fitted.scorer._fits)
+    assert n_fits[True] < n_fits[False] / 4

@@ -13,7 +13,7 @@ from ..indicators.design import centred_terms
 from ..indicators.rows import MISSING, Rows, as_codes
 from .defaults import LINKED, SIGNED_FAMILY, ZEROS_MODIFIER
 from .dependence.axes import LeadingAxes
-from .dependence.parallel_analysis import ParallelAnalysis
+from .dependence.parallel_analysis import MOST_SHUFFLED_COLUMNS, ParallelAnalysis
 from .dependence.polychoric import polychoric
 from .dependence.ranks import correlation, histogram, rank_skewness
 from .dependence.selection import selected
@@ -204,7 +204,7 @@ class Sample:
 
     @cached_property
     def parallel_analysis(self) -> ParallelAnalysis | LeadingAxes:
-        if self.model.has_many_columns:
+        if self.model.has_many_columns or len(self.cells) > MOST_SHUFFLED_COLUMNS:
             return self.leading_axes
         return ParallelAnalysis(self.adjusted.values, self._effective_weights, self.model.spec.seed)
 

@@ -17,6 +17,8 @@ _NEARING, _RUNNING_AWAY = 0.03, 3.5
 _RIDGE_CURVATURE = 0.02
 #: Each ridge takes a run, so only this many are followed at a time.
 _MOST_RIDGES = 3
+#: So many moves are worth a trial of them all at once, before one for each.
+_MANY = 8
 #: This step takes a parameter on an edge ten times as far inside, from which a row that needs it gains log 10.
 _FURTHER_INSIDE = 3e-5
 
@@ -51,6 +53,7 @@ def _snap(likelihoods: Sequence[Likelihood], maxima: Sequence[Maximum]) -> list[
 
     The edges of a signed parameter are its caps, so one that has no effect goes to 0 instead.
     """
+    maxima = list(map(_all_at_once, likelihoods, maxima))
     pairs = list(zip(likelihoods, maxima, strict=True))
     at_edges = _lossless(likelihoods, maxima, [_edges_to_try(own, maximum.z) for own, maximum in pairs])
     # Only a parameter that is as good at its cap can be idle, so only those are tried at 0.
@@ -71,6 +74,15 @@ def _snap(likelihoods: Sequence[Likelihood], maxima: Sequence[Maximum]) -> list[
             z, value = points[harmless[-1]], float(values[harmless[-1]])
         snapped.append(Maximum(z, value, value))
     return snapped
+
+
+def _all_at_once(likelihood: Likelihood, maximum: Maximum) -> Maximum:
+    """Move the coordinates that are next to an edge together, if they are many and that loses nothing."""
+    edges = _edges_to_try(likelihood, maximum.z)
+    z = np.where(np.abs(edges - maximum.z) < MARGIN, edges, maximum.z)
+    if (z != maximum.z).sum() < _MANY or (value := value_at(likelihood, z)) > maximum.value + 10 * _NO_LOSS:
+        return maximum
+    return Maximum(z, value, value)
 
 
 def _edges_to_try(likelihood: Likelihood, z: FloatArray) -> FloatArray:

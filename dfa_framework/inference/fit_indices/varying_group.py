@@ -27,6 +27,8 @@ from .statistics import Statistics, score_moments
 _CONSTANT = 1e-9
 #: A column's probabilities in one stratum are sums of about this many terms.
 _TERMS_PER_CELL = 50
+#: Those of two columns together take up to about this many.
+_TERMS_PER_PAIR = 1000
 #: Rows are taken in runs of this many cells, which bounds memory: each has a probability for every bin.
 _CELLS_AT_ONCE = 1 << 18
 
@@ -80,7 +82,8 @@ class VaryingGroup(BinnedGroup):
     def work(self, with_derivatives: bool) -> Work:
         """It is judged from the row with the largest share, since to set them all up is itself slow."""
         if not with_derivatives:
-            return Work()
+            n_bins, n_strata = len(self.statistics.owner), len(self.population.averaged_rows[1])
+            return Work(products=_TERMS_PER_PAIR * n_bins**2 * n_strata)
         (rows, shares), bins = self._standing, self.statistics.bins
         entries, products = self._work_in(self.population.binned(bins, rows[shares.argmax()]), len(rows))
         return Work(entries + _TERMS_PER_CELL * len(bins) * len(self.population.strata[1]), products)

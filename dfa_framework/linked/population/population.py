@@ -43,7 +43,7 @@ _LONGEST_STEP, _SHORTEST_STEP = 0.08, 0.025
 #: Mehler's series for a pair of columns ends when its terms are this small, or at this order.
 _NEGLIGIBLE, _MOST_TERMS = 1e-11, 200
 #: One product gives the coefficients of so many terms.
-_TERMS_AT_ONCE = 20
+_TERMS_AT_ONCE = 10
 #: A margin ends where this much is left, or at this multiple of the largest answer.
 _MARGIN_TAIL, _MARGIN_REACH = 1e-9, 8
 #: About a second pays for this many sites of rows, or this many totals on the way to their draws.
@@ -60,7 +60,7 @@ _ETA_STEPS = (0.03, 0.25)
 #: The strata that stand for a design have up to this many cells, but are no fewer than the second.
 _STRATA_CELLS, _FEWEST_STRATA = 20_000, 500
 #: They are taken in runs of this many numbers, which bounds memory.
-_KERNEL_AT_ONCE = 1 << 20
+_KERNEL_AT_ONCE = 1 << 22
 #: Curves along a factor are computed at these values, which hold all but 0.3% of a standard normal.
 FACTOR_VALUES = np.linspace(-3, 3, 121)
 
@@ -449,14 +449,12 @@ class LinkedPopulation(Population):
         # What the terms so far leave of each curve's mean square bounds the rest of the series.
         left = mean_square
         flat, series = weighted.reshape(-1, len(points)), hermite_series(points)
-        for order in range(_MOST_TERMS):
-            if not order % _TERMS_AT_ONCE:
-                polynomials = np.array(list(islice(series, _TERMS_AT_ONCE)))
-                of_orders = (polynomials @ flat.T).reshape(_TERMS_AT_ONCE, *curves.shape[:2])
-            coefficients = of_orders[order % _TERMS_AT_ONCE]
-            products += power * (coefficients @ coefficients.T)
-            power = power * correlation
-            left = left - np.vecdot(coefficients, coefficients)
+        for _ in range(_MOST_TERMS // _TERMS_AT_ONCE):
+            polynomials = np.array(list(islice(series, _TERMS_AT_ONCE)))
+            for coefficients in (polynomials @ flat.T).reshape(_TERMS_AT_ONCE, *curves.shape[:2]):
+                products += power * (coefficients @ coefficients.T)
+                power *= correlation
+                left = left - np.vecdot(coefficients, coefficients)
             if not (np.abs(power).max(axis=1) * left > _NEGLIGIBLE * mean_square).any():
                 break
         return np.where(together, np.tensordot(weighted, curves, ((1, 2), (1, 2))), products)

@@ -6,6 +6,8 @@ from ...arrays import FloatArray
 from ...normal_scores import normal_scores
 from .ranks import histogram, score_correlation
 
+#: Its time grows with the cube of the columns. Beyond so many, the largest eigenvalue's limiting distribution serves.
+MOST_SHUFFLED_COLUMNS = 200
 #: An eigenvalue is beyond chance if it tops all of this many shuffles, which is a test at the 1% level.
 _SHUFFLES = 99
 #: A shuffle has at most this many rows. Its correlations are scaled to the sample's own size.

@@ -65,6 +65,14 @@ class AdditivePopulation(Population):
         p = self._strata[1] @ self._tree(self._root_above[j]).marginal(j)
         return weigh(self._recorded(j, np.arange(len(p))), p)
 
+    def mean(self, j: int) -> float:
+        """Over large counts this takes a fraction of the time and memory of all the `moments`."""
+        if plain := self._plain(self._root_above[j]):
+            moments = plain.node_moments()
+            return float(moments.means[moments.nodes.index(j)] @ self._strata[1])
+        p = self.margin(j)
+        return float(p @ np.arange(len(p)))
+
     def far_tail(self, j: int) -> float:
         if self._plain(self._root_above[j]):
             # Sums go far beyond counts that large, and its margin does not.

@@ -40,7 +40,7 @@ def contradiction(population: Population) -> Contradiction:
     if not amounts:
         return Contradiction()
     with one_thread(), np.errstate(all="ignore"):
-        implied = population.column_moments.mean[amounts]
+        implied = np.array([population.mean(j) for j in amounts])
         observed, error = np.transpose([_mean_and_error(sample, j) for j in amounts])
         factors = np.maximum(implied / observed, observed / implied)
     beyond_chance = np.abs(implied - observed) > NormalDist().inv_cdf(1 - _LEVEL / 2 / len(amounts)) * error

@@ -112,11 +112,11 @@ def _examined(
     root = directions[:, curved] / np.sqrt(shares[curved])
     covariance[np.ix_(interior, interior)] = root @ root.T
     flat[interior] = directions[:, ~curved] / np.linalg.norm(directions[:, ~curved], axis=0)
-    ways_up = np.zeros(((shares < -_SADDLE).sum(), size))
-    ways_up[:, interior] = directions[:, shares < -_SADDLE].T
-    converged = bool(promise < max(_CONVERGED, 2 * likelihood.precision)) and not _is_saddle(
-        likelihood, maximum, ways_up
-    )
+    bends_up = shares < -_SADDLE
+    ways_up = np.zeros((bends_up.sum(), size))
+    ways_up[:, interior] = directions[:, bends_up].T
+    is_stationary = bool(promise < max(_CONVERGED, 2 * likelihood.precision))
+    converged = is_stationary and not _is_saddle(likelihood, maximum, ways_up)
     on_edge = likelihood.coordinates.free.copy()
     on_edge[interior] = False
     return Examined(maximum.z, maximum.value, converged, on_edge, Covariance.dense(covariance), flat)

@@ -82,8 +82,7 @@ def value_at(likelihood: Likelihood, z: FloatArray) -> float:
     """Return one likelihood's value at one point."""
     if isinstance(likelihood, VastLikelihood):
         return likelihood.climbed(z, held=z).value
-    ((values, _),) = evaluate([likelihood], [z[None]])
-    return float(values[0])
+    return float(values_only([likelihood], [z[None]])[0][0])
 
 
 def rough_information(likelihoods: Sequence[Likelihood], points: Sequence[FloatArray]) -> list[FloatArray]:

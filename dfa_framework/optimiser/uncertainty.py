@@ -36,9 +36,8 @@ class Covariance(NamedTuple):
         # A sparse matrix gives no array for no places.
         entries = self.main[rows.flatten(), columns.flatten()] if places.size else []
         main = np.asarray(entries).reshape(rows.shape)
-        used, inverse = np.unique(places, return_inverse=True)
-        basis = self.basis[used]
-        return np.asarray(main + (basis @ self.core)[inverse] @ basis[inverse].swapaxes(1, 2))
+        basis = self.basis[places]
+        return np.asarray(main + basis @ self.core @ basis.swapaxes(1, 2))
 
     def times(self, vectors: FloatArray) -> FloatArray:
         """Return the product with these columns."""

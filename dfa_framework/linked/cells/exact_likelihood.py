@@ -8,13 +8,7 @@ import numpy as np
 from ...arrays import FloatArray
 from ...optimiser.likelihood import Hints, Maximum, Start
 from ...optimiser.serial import Evaluation, SerialLikelihood
-from ..likelihood import (
-    RESAMPLE_PRECISION,
-    STEPS_PER_HESSIAN,
-    Curvature,
-    Progress,
-    between_and_within,
-)
+from ..likelihood import RESAMPLE_PRECISION, STEPS_PER_HESSIAN, Curvature, Progress, between_and_within
 from .curves import Curves
 from .integral import Cubature, Posterior
 from .likelihood import (
@@ -59,7 +53,15 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
         self._final = final
         self._holds_an_edge = bool(self.coordinates.nearing_edge(self.coordinates.held).any())
         self.is_slow = self.n_cells * 4 ** layouts[0].n_sources > _SLOW_CELLS
-        self._set_precision()
+
+    @property
+    def precision(self) -> float:  # type: ignore[override]
+        has_several_sources = self.layouts[0].n_sources > 1
+        if has_several_sources and any(c.is_strained for laid in self.resolution.cubatures for c in laid):
+            return CLIMBED
+        if self.resolution.warm_start is not None:
+            return RESAMPLE_PRECISION
+        return _PRECISION if has_several_sources else _ONE_SOURCE_PRECISION
 
     def starts(self, hints: Hints) -> list[Start]:
         end = self._maxima(self.coordinates.held, FIRST_STARTS)[0]
@@ -217,15 +219,6 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
             products = sum(scores * own.run.weights @ scores.T for own, scores in self._scores(z, cubatures))
         return Curvature.of(z, np.nan_to_num(products), self.n, is_exact=False)
 
-    def _set_precision(self) -> None:
-        self.precision = _PRECISION if self.layouts[0].n_sources > 1 else _ONE_SOURCE_PRECISION
-        if self.resolution.warm_start is not None:
-            self.precision = RESAMPLE_PRECISION
-        if self.layouts[0].n_sources > 1 and any(
-            c.is_strained for laid in self.resolution.cubatures for c in laid
-        ):
-            self.precision = CLIMBED
-
     def _is_too_rough(self, cubatures: Sequence[Cubature]) -> bool:
         """Say whether the bound is a better guide than these nodes, on which a run would take hundreds of steps."""
         layout = self.layouts[0]
@@ -249,7 +242,6 @@ class ExactLikelihood(CellLikelihood, SerialLikelihood[Sequence[Cubature]]):
     def _remembered(self, z: FloatArray, near: Position | None) -> FloatArray:
         """Lay out nodes at a point, and return it."""
         self.resolution.cubatures += (self._laid(z, near, self._final),)
-        self._set_precision()
         return z
 
     def _nearest(self, z: FloatArray) -> Sequence[Cubature]:

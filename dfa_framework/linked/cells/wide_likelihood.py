@@ -13,9 +13,7 @@ from ...arrays import FloatArray
 from ...optimiser.coordinates import MARGIN
 from ...optimiser.likelihood import Hints, Maximum, Start, VastLikelihood
 from ...optimiser.uncertainty import Examined
-from ..likelihood import (
-    Progress,
-)
+from ..likelihood import Progress
 from .curves import Curves
 from .gaussians import Options
 from .integral import Cubature, Posterior
@@ -68,9 +66,7 @@ class WideLikelihood(CellLikelihood, VastLikelihood):
         with np.errstate(all="ignore"):
             position = self._position(z, progress.climbed and progress.climbed.position)
             swept = Swept.at(self.layouts, position, [Options()] * len(self.layouts))
-        moved = 0 if progress.checked is None else z - progress.checked
-        value = -swept.bound - progress.gap - float(np.sum(progress.tilt * moved))
-        return value, -swept.gradient - progress.tilt
+        return self._corrected(swept.bound, z), -swept.gradient - progress.tilt
 
     def climbed(self, z: FloatArray, held: FloatArray) -> Maximum:
         progress, free, fold = self.resolution, np.isnan(held), self.coordinates.fold
@@ -78,24 +74,23 @@ class WideLikelihood(CellLikelihood, VastLikelihood):
         is_known = end is not None and np.allclose(fold(end.position.z), fold(z))
         if end is None or not (is_known and is_usual and end.is_finished):
             with np.errstate(all="ignore"):
-                start = end.position if end and is_known else self._position(z, end and end.position)
-                start = end.onward if end and end.onward and is_known and is_usual else start
+                if end and is_known:
+                    start = end.onward if end.onward and is_usual else end.position
+                else:
+                    start = self._position(z, end and end.position)
                 free = np.isnan(self._with_margins(held))
                 most = _TILTED_SWEEPS if np.any(progress.tilt) else MOST_SWEEPS
                 end = climb(self.layouts, start, free, CLIMBED, most, tilt=progress.tilt)
             if is_usual:
                 end = progress.climbed = self._turned_end(end)._replace(is_finished=True)
-        moved = 0 if progress.checked is None else end.position.z - progress.checked
-        value = -end.bound - progress.gap - float(np.sum(progress.tilt * moved))
+        value = self._corrected(end.bound, end.position.z)
         return Maximum(end.position.z, value, value, end.promise < CONVERGED)
 
     def refined(self, maximum: Maximum, final: bool) -> Self | None:
         progress, known = self.resolution, self.resolution.climbed
         assert known is not None
-        z, is_checked = known.position.z, progress.checked is not None
-        if (is_checked and progress.checked is z) or not (
-            final or (self.n_cells < _FEW_CELLS and not progress.gap)
-        ):
+        z, is_worth_checking = known.position.z, final or (self.n_cells < _FEW_CELLS and not progress.gap)
+        if progress.checked is z or not is_worth_checking:
             return None
         before = progress.before_tilt
         cubatures = self._laid(z, known.position, exact=before is not None)
@@ -170,6 +165,12 @@ class WideLikelihood(CellLikelihood, VastLikelihood):
         use the margins as any other shape, and their means become absurd.
         """
         return self.layouts[0].response.keeps_margins and not self.groups[0].has_effects
+
+    def _corrected(self, bound: float, z: FloatArray) -> float:
+        """Return the value at a point where the bound is this high."""
+        progress = self.resolution
+        moved = 0 if progress.checked is None else z - progress.checked
+        return -bound - progress.gap - float(np.sum(progress.tilt * moved))
 
     def _with_margins(self, held: FloatArray) -> FloatArray:
         if not self.fits_margins_first:

@@ -78,6 +78,7 @@ class LinkedPopulation(Population):
         self._is_shifted = bool(model.design or model.waves)
         self._columns: dict[int, Column] = {}
         self._responses: dict[int, Responses] = {}
+        self._column_moments: dict[int, FloatArray] = {}
         self._shares: dict[int, FloatArray] = {}
         self._eta_grids: dict[int, EtaGrid] = {}
 
@@ -337,19 +338,23 @@ class LinkedPopulation(Population):
         return origin, self._curves_of(j, np.array([values, values**2]))
 
     def mean(self, j: int) -> float:
-        origin, curves = self._moment_curves(j)
-        return float(origin + self._column_figures(j, curves)[0])
+        return float(self._moments_of(j)[0])
+
+    def _moments_of(self, j: int) -> FloatArray:
+        """Return a column's mean and variance, and then the last two of its `_column_figures`."""
+        if j not in self._column_moments:
+            origin, curves = self._moment_curves(j)
+            mean, square, shared, with_source = self._column_figures(j, curves)
+            self._column_moments[j] = np.array([origin + mean, square - mean**2, shared, with_source])
+        return self._column_moments[j]
 
     @cached_property
     def column_moments(self) -> ColumnMoments:
         if not self.model.has_many_columns:
             return super().column_moments
-        table = np.empty((4, len(self.model.names)))
-        for j in range(len(self.model.names)):
-            origin, curves = self._moment_curves(j)
-            table[:, j] = self._column_figures(j, curves)
-            table[:2, j] = origin + table[0, j], table[1, j] - table[0, j] ** 2
-        mean, variance, shared, with_source = table
+        mean, variance, shared, with_source = np.transpose(
+            [self._moments_of(j) for j in range(len(self.model.names))]
+        )
         variance = np.where(
             variance > NO_VARIANCE * ~np.isin(range(len(mean)), self.model.continuous), variance, np.inf
         )
